@@ -1,0 +1,14 @@
+# The variables and events that GEM (SEMI E30) names, with their roles. GEM fixes no ids:
+# the tool file gives them, as in `variables: {ControlState: 28}`. An entry left without one is dropped.
+variables:
+  Clock: {role: time}
+  ControlState: {role: control_state}
+  ProcessState: {role: process_state}
+  AlarmsSet: {role: alarms_set}
+events:
+  EquipmentOffline: {role: control.offline, report: [ControlState]}
+  ControlStateLocal: {role: control.local}
+  ControlStateRemote: {role: control.remote}
+  ProcessStateChange: {role: process.changed, report: [Clock, ProcessState]}
+  SpoolingActivated: {role: spool.activated}
+  SpoolingDeactivated: {role: spool.deactivated}

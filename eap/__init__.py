@@ -1,0 +1,1 @@
+"""An open station controller for semiconductor fabs."""

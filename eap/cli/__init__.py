@@ -1,0 +1,1 @@
+"""The `eap` command: a file per subcommand."""

@@ -1,0 +1,18 @@
+"""`eap check`"""
+
+import typer
+
+from eap.cli.common import StationFile, clear_errors
+from eap.config.load import load
+
+
+def check(station_file: StationFile) -> None:
+    """Check the station file and every tool file. Exits 0, or 2 with every problem."""
+    with clear_errors():
+        config = load(station_file)
+    for warning in config.warnings:
+        typer.echo(f"{warning.place}: warning: {warning.text}", err=True)
+    typer.echo(f"Station {config.station.station} is valid, with {len(config.tools)} tool(s).")
+    for tool in config.tools.values():
+        counts = f"{len(tool.variables)} variables, {len(tool.events)} events, {len(tool.traces)} traces"
+        typer.echo(f"  {tool.id}: {tool.link}; {counts}")

@@ -1,0 +1,97 @@
+"""`eap demo`"""
+
+import asyncio
+import contextlib
+import socket
+import tempfile
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Final
+
+import msgspec
+import typer
+from paho.mqtt.client import MQTTMessage
+from rich.console import Console
+
+from eap.cli.common import FAILED, clear_errors, run_until_signal
+from eap.cli.summary import summarise
+from eap.config.load import load
+from eap.link.hsms.core import HsmsSettings
+from eap.link.hsms.passive import PassiveLink, PassivePort
+from eap.mes.connect import connect
+from eap.sim.sorter import Sorter
+from eap.station.daemon import run_station
+from eap.station.logs import configure_logging
+from eap.tasks import cancel, wait_for_event
+
+_HOST: Final = "127.0.0.1"
+_PACES: Final = {"SORT-01": 0.2, "SORT-02": 0.7}
+_STYLES: Final = {"lot": "bold green", "bin": "", "alarm": "yellow"}
+_TOOL_FILE: Final = """\
+id: {id}
+profile: sim-sorter
+link: {{host: {host}, port: {port}}}
+"""
+
+
+def demo(
+    duration: Annotated[
+        float | None, typer.Option(min=0, help="Seconds to run. Default: until Ctrl-C.")
+    ] = None,
+) -> None:
+    """Run a broker, simulated tools, the daemon and a stand-in MES, on free loopback ports."""
+    configure_logging("error")
+    with clear_errors(), tempfile.TemporaryDirectory(prefix="eap-demo-") as folder:
+        run_until_signal(lambda stop: _show(Path(folder), duration, stop))
+
+
+async def _show(folder: Path, duration: float | None, stop: asyncio.Event) -> None:
+    console = Console(highlight=False, markup=False, emoji=False, soft_wrap=True)
+    seen: Counter[str] = Counter()
+
+    def receive(message: MQTTMessage) -> None:
+        event = msgspec.json.decode(message.payload)
+        if "specversion" in event:
+            kind = message.topic.rpartition("/")[2]
+            seen[kind] += 1
+            if kind in _STYLES:
+                console.print(f"{event['time'][11:23]}  {summarise(event)}", style=_STYLES[kind])
+
+    async with contextlib.AsyncExitStack() as stack:
+        tools = {id: await _start_tool(id, folder, stack) for id in _PACES}
+        (folder / "station.yaml").write_text(
+            f"station: demo\nmqtt: {{embedded: true, port: {_free_port()}}}\n"
+        )
+        config = load(folder / "station.yaml")
+        mqtt = config.station.mqtt
+        await stack.enter_async_context(run_station(config))
+        mes = await connect(mqtt, "demo-mes")
+        stack.callback(mes.disconnect)
+        mes.on_message = receive
+        await mes.subscribe("eap/demo/#")
+        console.print(f"Station: {folder / 'station.yaml'}\nBroker:  {_HOST}:{mqtt.port}, topics eap/demo/#")
+        console.print("Lot, bin and alarm events, as the MES receives them (UTC). Ctrl-C stops.\n")
+        working = [asyncio.create_task(tool.work(_PACES[id])) for id, tool in tools.items()]
+        await wait_for_event(stop, duration)
+        await cancel(*working)
+    counts = ", ".join(f"{count} {kind}" for kind, count in seen.most_common())
+    console.print(f"\nThe MES received {seen.total()} events: {counts or 'none'}.")
+    if not seen and not stop.is_set() and (duration or 0) >= 3:
+        raise typer.Exit(FAILED)
+
+
+async def _start_tool(id: str, folder: Path, stack: contextlib.AsyncExitStack) -> Sorter:
+    tool = Sorter(seed=int(id[-2:]))
+    port = stack.enter_context(contextlib.closing(PassivePort(_HOST, 0)))
+    link = PassiveLink(port, id, 0, (), HsmsSettings())
+    await port.listen()
+    stack.push_async_callback(cancel, asyncio.create_task(tool.run(link)))
+    (folder / "tools").mkdir(exist_ok=True)
+    (folder / "tools" / f"{id}.yaml").write_text(_TOOL_FILE.format(id=id, host=_HOST, port=port.port))
+    return tool
+
+
+def _free_port() -> int:
+    with socket.create_server((_HOST, 0)) as probe:
+        port: int = probe.getsockname()[1]
+        return port

@@ -1,0 +1,26 @@
+"""The entry point."""
+
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from eap.cli import check, demo, events, run, sim
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+for command in (run.run, check.check, events.events, sim.sim, demo.demo):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"eap {version('eap')}")
+        raise typer.Exit
+
+
+@app.callback()
+def main(
+    _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """An open station controller: the SECS/GEM host of many tools, into SQLite, out to MQTT."""

@@ -1,0 +1,35 @@
+"""An event as one line for a person."""
+
+from typing import Any, Final
+
+from eap.events.model import to_json
+
+_WIDTH: Final = 160
+
+
+def summarise(event: dict[str, Any]) -> str:
+    data, type = event["data"], event["type"].removeprefix("eap.")
+    line = f"{data['tool']:<8} {event['type']:<19} {data['lot'] or '-':<9} {_gist(type, data)}"
+    line += "".join(f" ({flag})" for flag in ("spooled", "redelivered", "reconciled") if data.get(flag))
+    # A tool's text must not be able to drive the terminal.
+    return "".join(char if char.isprintable() else "\ufffd" for char in line.rstrip())
+
+
+def _gist(type: str, data: dict[str, Any]) -> str:
+    if type == "bin.result":
+        return "hard bins " + " ".join(str(unit["hard_bin"]) for unit in data["units"])[:_WIDTH]
+    if type == "lot.completed":
+        bins = ", ".join(f"bin {bin}: {count}" for bin, count in sorted(data["bins"].items()))
+        return f"{data['units']} units; {bins}"[:_WIDTH] + (
+            f"; yield {data['yield']:.1%}" if "yield" in data else ""
+        )
+    if type in ("alarm.set", "alarm.cleared"):
+        lasted = "" if data.get("duration_s") is None else f", after {data['duration_s']:.1f} s"
+        return f"{data['alid']} {data['text'] or ''}"[:_WIDTH] + lasted
+    if type == "lot.started":
+        return ""
+    rest = data.get(
+        "values", {key: value for key, value in data.items() if key not in ("tool", "lot", "name")}
+    )
+    text = f"{data.get('name') or data.get('ceid', '')} {to_json(rest).decode()}".lstrip()
+    return text if len(text) <= _WIDTH else text[:_WIDTH] + "..."

@@ -1,0 +1,1 @@
+"""The YAML files: their model, reader and checks."""

@@ -1,0 +1,128 @@
+"""Checks that span several settings. They read the raw tree, so that one error does not hide another."""
+
+from collections.abc import Iterator
+from typing import Any, Final, TypeVar
+
+from pydantic import TypeAdapter, ValidationError
+
+from eap.config.fields import ToolsId, is_loopback
+from eap.config.link import HsmsLink
+from eap.config.problems import Place, Problem
+from eap.config.tool import Formats, IdKind, ToolConfig
+from eap.config.tree import Map, locate
+from eap.secs.errors import EncodeError
+from eap.secs.items import Format, array
+from eap.secs.shapes import Id, id_key
+
+T = TypeVar("T")
+
+NUMBERED: Final[dict[str, IdKind]] = {"variables": "vid", "events": "ceid", "traces": "trid"}
+_ID: Final[TypeAdapter[Id]] = TypeAdapter(ToolsId)
+_FORMATS: Final = TypeAdapter(Formats)
+_LINK: Final = TypeAdapter(HsmsLink)
+
+
+def _valid(adapter: TypeAdapter[T], value: Any) -> T | None:
+    try:
+        return adapter.validate_python(value)
+    except ValidationError:
+        return None  # the model reports it
+
+
+def check_ids(tree: Map) -> Iterator[Problem]:
+    formats = _valid(_FORMATS, tree.get("formats") or {})
+    for key, kind in NUMBERED.items():
+        section = tree.section(key)
+        seen: dict[Id, str] = {}
+        for name, entry in section.items():
+            id = _valid(_ID, entry.get("id") if isinstance(entry, Map) else entry)
+            if id is None:
+                continue
+            place = locate(tree, (key, name, "id"))
+            first = seen.setdefault(id_key(id), name)
+            if first != name:
+                yield Problem(
+                    place, f"`{name}` has the id {id} of `{first}` ({section.places[first]}). Change one."
+                )
+            if formats and isinstance(id, int) and formats.of(kind) is not Format.A:
+                try:
+                    array(formats.of(kind), id)
+                except EncodeError as error:
+                    yield Problem(place, f"the id of `{name}`: {error}. Correct it, or set `formats.{kind}`.")
+
+
+def check_tool(tool: ToolConfig, tree: Map) -> Iterator[Problem]:
+    """What needs the whole model: all that we send must be possible to send."""
+    ids: list[tuple[tuple[str, ...], IdKind, Id]] = [
+        ((key, name, "id"), kind, entry.id)
+        for key, kind in NUMBERED.items()
+        for name, entry in getattr(tool, key).items()
+        if isinstance(entry.id, str)
+    ]
+    ids += [(("alarms", "enable"), "alid", alid) for alid in tool.alarms.enable or ()]
+    for name, trace in tool.traces.items():
+        ids += [(("traces", name), "count", count) for count in (trace.group, trace.samples or 1)]
+        if trace.samples and trace.samples % trace.group:
+            fix = f"Make it a multiple of `group`, {trace.group}."
+            yield Problem(locate(tree, ("traces", name, "samples")), f"`samples` ends inside a group. {fix}")
+    for path, kind, id in ids:
+        try:
+            tool.id_item(kind, id)
+        except EncodeError as error:
+            yield Problem(locate(tree, path), f"`{'.'.join(path)}`: {error}. See `formats.{kind}`.")
+
+
+def warn_of_tool(tool: ToolConfig, tree: Map) -> Iterator[Problem]:
+    link = tool.link
+    if link.mode == "passive" and not link.peer and not is_loopback(link.host):
+        yield Problem(
+            locate(tree, ["link"]), "any machine may connect as this tool. List it under `link.peer`."
+        )
+    needs = {"lot.started": ("lot",), "bin.result": ("hard_bin", "soft_bin")}
+    for name, event in tool.events.items():
+        roles = needs.get(event.role or "", ())
+        if (
+            roles
+            and tool.setup.reports
+            and not any(tool.variables[each].role in roles for each in event.report)
+        ):
+            text = f"`{name}` is {event.role}, but reports no variable with the role {roles[0]}. Add one."
+            yield Problem(locate(tree, ("events", name)), text)
+
+
+def check_across(trees: list[Map]) -> Iterator[Problem]:
+    """Two tools must never be taken for one another."""
+    names: dict[str, Place] = {}
+    ports: dict[tuple[str, int], list[tuple[HsmsLink, Place]]] = {}
+    for tree in trees:
+        name = tree.get("id")
+        if isinstance(name, str) and names.setdefault(name, tree.places["id"]) != tree.places["id"]:
+            yield Problem(
+                tree.places["id"], f"the tool `{name}` is also defined at {names[name]}. Rename one."
+            )
+        link = _valid(_LINK, tree.get("link"))
+        if link is None:
+            continue
+        place = tree.places["link"]
+        if link.mode == "active" and link.peer:
+            yield Problem(
+                locate(tree, ("link", "peer")), "`peer` is for passive links. Remove it; `host` is the tool."
+            )
+        sharing = ports.setdefault((link.host if link.mode == "active" else "", link.port), [])
+        for other, other_place in sharing:
+            if clash := _clash(link, other):
+                yield Problem(place, clash.format(other_place))
+                break
+        sharing.append((link, place))
+
+
+def _clash(link: HsmsLink, other: HsmsLink) -> str | None:
+    if link.mode == "active":
+        return "this address and port are also those of {}. A tool takes one host: correct one."
+    if link.host != other.host:
+        overlap = {link.host, other.host} & {"0.0.0.0", "::"}
+        return "this port is also used at {}, with another `host`. Give both the same." if overlap else None
+    same_peers = not (link.peer or other.peer) or any(a.overlaps(b) for a in link.peer for b in other.peer)
+    if same_peers and link.device_id == other.device_id:
+        return "this tool cannot be told from the one at {}. Give each its own `device_id` or `peer`."
+    return None

@@ -1,0 +1,38 @@
+"""Roles give a tool's own ids their meaning."""
+
+import re
+from typing import Final
+
+from eap.config.problems import nearest
+
+VARIABLE_ROLES: Final = (
+    *("lot", "time", "control_state", "process_state"),
+    *("site", "unit", "hard_bin", "soft_bin", "sites_loaded"),
+    *("alarm_id", "alarm_text", "alarm_category", "alarms_set"),
+    *("carrier", "port", "slot_map", "substrate", "process_job", "control_job"),
+)
+
+EVENT_ROLES: Final = (
+    *("lot.started", "lot.completed", "bin.result", "alarm.set", "alarm.cleared"),
+    *("control.offline", "control.local", "control.remote", "process.changed"),
+    *("spool.activated", "spool.deactivated"),
+    *("carrier.id_read", "carrier.slot_map_read", "carrier.verified"),
+    *("job.control_created", "job.control_completed"),
+    *("handler.ready", "handler.units_ready", "handler.last_unit", "tester.ready"),
+)
+
+# The part before the dot is the topic, and these topics carry something else.
+_TAKEN_KINDS: Final = {"state", "description", "request", "response", "trace", "link", "message", "eap"}
+
+
+def event_role(given: str) -> str:
+    """One of EVENT_ROLES, or a site's own `kind.name` that does not look like a slip for one."""
+    role = given.lower().removeprefix("eap.")
+    if role in EVENT_ROLES:
+        return role
+    well_formed = re.fullmatch(r"[a-z][a-z0-9_]{0,39}\.[a-z][a-z0-9_]{0,39}", role)
+    if meant := nearest(role, EVENT_ROLES, 0.87 if well_formed else 0.6):
+        raise ValueError(f"`{given}` is no event role. Did you mean `{meant}`?")
+    if not well_formed or role.partition(".")[0] in _TAKEN_KINDS:
+        raise ValueError(f"`{given}` is no event role. Use one like `lot.started`, or your own `kind.name`.")
+    return role

@@ -1,0 +1,124 @@
+"""The model of the station file."""
+
+import os
+import ssl
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from eap.config.fields import ExistingFile, FilePath, Host, Lower, Name, Port, Section, Whole
+from eap.config.files import read_text_file
+from eap.config.problems import ConfigError, Problem
+from eap.config.tool import ToolConfig
+
+
+def _prefix(value: str) -> str:
+    prefix = value.rstrip("/")
+    if not prefix or prefix[0] == "$" or "+" in prefix or "#" in prefix:
+        raise ValueError(
+            "a prefix cannot be empty, start with $, or hold + or #. Write it like site/area/line."
+        )
+    return prefix
+
+
+def _switch(value: Any) -> Any:
+    """`tls: true` trusts the system's authorities."""
+    words: dict[str, Any] = {"true": {}, "yes": {}, "on": {}, "false": None, "no": None, "off": None}
+    return words.get(str(value).lower(), value)
+
+
+class Store(Section):
+    path: FilePath = Field(default=Path("data/eap.db"), validate_default=True)
+
+
+class Tls(Section):
+    ca: ExistingFile | None = None
+    cert: ExistingFile | None = None
+    key: ExistingFile | None = None
+
+    def context(self) -> ssl.SSLContext:
+        """Read anew for each connection, so that a renewed certificate needs no restart."""
+        context = ssl.create_default_context(cafile=self.ca)
+        if self.cert:
+            # Without a password OpenSSL would ask on the terminal, and wait for ever.
+            context.load_cert_chain(self.cert, self.key, password=b"")
+        return context
+
+    @model_validator(mode="after")
+    def _loads(self) -> Self:
+        if self.key and not self.cert:
+            raise ValueError("`key` needs `cert`. Add the client certificate.")
+        try:
+            self.context()
+        except OSError as error:
+            fix = "They must be readable PEM files, the key unencrypted and that of the certificate."
+            raise ValueError(f"cannot load these files ({error}). {fix}") from None
+        return self
+
+
+class Mqtt(Section):
+    host: Host = "127.0.0.1"
+    port: Port | None = None
+    prefix: Annotated[Name, AfterValidator(_prefix)] | None = None
+    embedded: bool = False
+    client_id: Name | None = None
+    keepalive: Annotated[Whole, Field(ge=1, le=3600)] = 30
+    username: Name | None = None
+    password_file: ExistingFile | None = None
+    password_env: Name | None = None
+    tls: Annotated[Tls | None, BeforeValidator(_switch)] = None
+
+    @property
+    def tcp_port(self) -> int:
+        return self.port or (8883 if self.tls else 1883)
+
+    def password(self) -> str | None:
+        """Read anew for each connection. Raises ValueError."""
+        if self.password_file:
+            try:
+                return read_text_file(self.password_file).strip("\n")
+            except ConfigError as error:
+                raise ValueError(str(error)) from None
+        if self.password_env and self.password_env not in os.environ:
+            raise ValueError(f"the environment has no {self.password_env}. Set it, or use `password_file`.")
+        return os.environ[self.password_env] if self.password_env else None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.password_file and self.password_env:
+            raise ValueError("both `password_file` and `password_env` are given. Keep one.")
+        if (self.password_file or self.password_env) and not self.username:
+            raise ValueError("a password needs a user. Add `username`.")
+        if self.embedded and (self.tls or self.username):
+            raise ValueError("the embedded broker has no TLS and no users. Remove them, or run Mosquitto.")
+        self.password()
+        return self
+
+
+class Http(Section):
+    host: Host = "127.0.0.1"
+    port: Port = 8080
+
+
+class Log(Section):
+    level: Annotated[Literal["debug", "info", "warning", "error"], Lower] = "info"
+
+
+class StationConfig(Section):
+    station: Name
+    store: Store = Field(default={}, validate_default=True)
+    mqtt: Mqtt = Mqtt()
+    http: Http | None = None
+    log: Log = Log()
+    tools: FilePath = Field(default=Path("tools"), validate_default=True)
+
+
+@dataclass(frozen=True)
+class Config:
+    """All of a station's files, checked."""
+
+    station: StationConfig
+    tools: dict[str, ToolConfig]
+    warnings: list[Problem]

@@ -1,0 +1,129 @@
+"""Event reports in every form (S6F11, and the older S6F3, S6F9 and S6F13) as named values."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from msgspec import Struct
+
+from eap.config.tool import ToolConfig
+from eap.events.columns import Column, as_time, column, read_column
+from eap.events.model import Event
+from eap.secs.items import Item
+from eap.secs.shapes import Id, elements, fields, id_key, read_id
+from eap.secs.values import ValueReader, json_integer
+
+Roles = dict[str, list[Any]]
+"""The values of a message by role, in its order: a tool may have one variable per site."""
+
+
+class Reading(Struct):
+    """What a message says, before the tool's state is applied to it."""
+
+    event: Event
+    roles: Roles
+
+    def first(self, role: str) -> Any:
+        """The first single value with this role."""
+        for value in self.roles.get(role, ()):
+            while isinstance(value, list):
+                value = value[0]
+            if value is not None and not isinstance(value, dict):
+                return value
+        return None
+
+
+def json_id(id: Id) -> Id:
+    return json_integer(id) if isinstance(id, int) else id
+
+
+class ReportReader:
+    """Knows what each report id of one tool means."""
+
+    def __init__(self, config: ToolConfig) -> None:
+        self.config = config
+        self._columns = {id_key(each.id): column(config, name) for name, each in config.variables.items()}
+        self._layouts: dict[Id, Sequence[Column | None]] = {
+            id_key(rptid): [column(config, name) for name in names] for rptid, names in config.reports.items()
+        }
+
+    def define(self, rptid: Id, variables: Sequence[tuple[Id, str | None]]) -> None:
+        """A variable that has left the YAML keeps its old name. One without a name is only a filler."""
+        self._layouts[rptid] = [
+            None if name is None else self._columns.get(id_key(id)) or Column(id, name)
+            for id, name in variables
+        ]
+
+    def read(self, function: int, item: Item | None) -> Reading:
+        """Raises ShapeError."""
+        config = self.config
+        if function == 9:
+            _, _, ceid_item, reports = fields(item, 4, "the message", least=3)
+        else:
+            _, ceid_item, reports = fields(item, 3, "the message", least=2)
+        ceid = read_id(ceid_item, "CEID", config.encoding)
+        name = config.event_names.get(ceid)
+        declared = config.events[name] if name else None
+        reader = ValueReader(config.encoding)
+        values: dict[str, Any] = {}
+        roles: Roles = {}
+        unnamed = []
+        for report in elements(reports, "the list of reports"):
+            rptid_item, list_item = fields(report, 2, "a report", least=1)
+            rptid = read_id(rptid_item, "RPTID", config.encoding) if rptid_item.data else None
+            items: Sequence[Item] = (list_item,) if list_item.data else list_item.items
+            columns = None if rptid is None else self._layouts.get(rptid)
+            if function in (3, 13):
+                columns, items = self._annotated(items)
+            elif function == 9 and rptid not in config.reports:
+                # A data set is the tool's own, whatever our report of that number holds.
+                only = declared and len(reports.items) == 1
+                columns = [column(config, each) for each in declared.report] if declared and only else None
+            if columns is None or len(columns) != len(items):
+                shown = None if rptid is None else json_id(rptid)
+                unnamed.append({"rptid": shown, "values": [reader.read(each) for each in items]})
+            else:
+                self._name(columns, items, reader, values, roles)
+        shown_ceid = json_id(declared.id if declared else ceid)
+        data: dict[str, Any] = {
+            "tool": config.id,
+            "lot": None,
+            "ceid": shown_ceid,
+            "name": name,
+            "values": values,
+        }
+        if unnamed:
+            data["reports"] = unnamed
+        reading = Reading(Event((declared and declared.role) or "event.reported", data), roles)
+        if "time" in roles and (tool_time := reading.first("time")) is not None:
+            data["tool_time"] = as_time(tool_time, config.timezone)
+        return reading
+
+    def _name(
+        self,
+        columns: Sequence[Column | None],
+        items: Sequence[Item],
+        reader: ValueReader,
+        values: dict[str, Any],
+        roles: Roles,
+    ) -> None:
+        read = reader.read
+        for each, item in zip(columns, items, strict=True):
+            if each is None:
+                continue
+            plain = each.convert is None and not each.names
+            value = read(item) if plain else read_column(each, item, reader, self.config.timezone)
+            # The same variable may come in two reports of one event, and must count once.
+            if each.role and each.name not in values:
+                named_state = each.names and each.role != "process_state"
+                roles.setdefault(each.role, []).append(read(item) if named_state else value)
+            values[each.name] = value
+
+    def _annotated(self, pairs: Sequence[Item]) -> tuple[list[Column], list[Item]]:
+        columns, items = [], []
+        for pair in pairs:
+            id_item, item = fields(pair, 2, "a named value")
+            id = read_id(id_item, "VID", self.config.encoding)
+            by_name = column(self.config, id) if isinstance(id, str) and id in self.config.variables else None
+            columns.append(self._columns.get(id) or by_name or Column(id, str(id)))
+            items.append(item)
+        return columns, items

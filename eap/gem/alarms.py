@@ -1,0 +1,125 @@
+"""Alarm management: enabling, reports, and catching up after a gap."""
+
+from typing import Final
+
+from eap.events.alarms import read_alarm
+from eap.events.model import Event
+from eap.events.reports import Reading, json_id
+from eap.gem.arrival import Answer, Arrival, Handlers, accept
+from eap.gem.errors import Ignored, Unsupported
+from eap.gem.tool import Tool
+from eap.secs.errors import SecsError
+from eap.secs.items import B, Item, L
+from eap.secs.shapes import Id, elements, id_key, read_ids
+from eap.store.journal import now_ms
+
+ENABLE: Final = B(0x80)
+DISABLE: Final = B(0)
+
+
+def every_alarm(tool: Tool) -> Item:
+    return Item(tool.config.formats.of("alid"))
+
+
+async def list_alarms(tool: Tool) -> list[Reading]:
+    """Every alarm of the tool, as `alarm.set` or `alarm.cleared`. Raises Unsupported."""
+    # The standard asks with an empty array; some tools take only an empty list.
+    forms = [every_alarm(tool), L()]
+    first, second = reversed(forms) if tool.record.alarm_ids_as_list else forms
+    try:
+        reply = await tool.ask_part(5, 5, first, optional=True)
+    except Unsupported:
+        reply = await tool.ask_part(5, 5, second, optional=True)
+        tool.record.alarm_ids_as_list ^= True
+    entries = [each for each in elements(reply, "S5F6") if each.items and each.items[0].data]
+    return [read_alarm(each, tool.config) for each in entries]
+
+
+async def switch_alarms(tool: Tool, aled: Item, alids: list[Id] | None) -> list[Id]:
+    """Enable or disable these alarms, or all for None. Gives those that the tool refused."""
+    if alids is None:
+        try:
+            if (await tool.acknowledge_of("ACKC5", 5, 3, L(aled, every_alarm(tool)), optional=True)).accepted:
+                return []
+        except Unsupported:
+            pass
+        alids = [each.first("alarm_id") for each in await list_alarms(tool)]
+    refused = []
+    for alid in alids:
+        if not (
+            await tool.acknowledge_of("ACKC5", 5, 3, L(aled, tool.id("alid", alid)), optional=True)
+        ).accepted:
+            refused.append(alid)
+    return refused
+
+
+async def enable_alarms(tool: Tool) -> None:
+    wanted = tool.config.alarms.enable
+    refused = await switch_alarms(tool, ENABLE, None if wanted is None else list(wanted))
+    if refused:
+        shown = ", ".join(map(str, refused[:20])) + (", ..." if len(refused) > 20 else "")
+        tool.record.warn(f"the tool refused to enable alarms {shown} (S5F4). Check `alarms.enable`.")
+
+
+async def reconcile(tool: Tool) -> None:
+    """Publish what was set or cleared while we could not hear it."""
+    record, config = tool.record, tool.config
+    if config.alarms.enable == () and not record.alarms:
+        return
+    try:
+        actual = await _alarms_set(tool)
+    except (Unsupported, SecsError) as error:
+        if any(not each.by_event for each in record.alarms):
+            fix = "Give its AlarmsSet variable the role `alarms_set`."
+            record.warn(f"the tool cannot say which alarms are still set ({error}). {fix}")
+            if isinstance(error, Ignored):
+                raise
+        return
+    enabled = (
+        None if config.alarms.enable is None else {json_id(id_key(each)) for each in config.alarms.enable}
+    )
+    known = {each.alid for each in record.alarms}
+    changes = [
+        _bare("alarm.cleared", tool, each.alid)
+        for each in record.alarms
+        if each.alid not in actual and not each.by_event
+    ]
+    changes += [
+        each for alid, each in actual.items() if alid not in known and (enabled is None or alid in enabled)
+    ]
+    for reading in changes:
+        reading.event.data["reconciled"] = True
+        record.journal.events(record.id, record.apply(reading, now_ms()), now_ms())
+
+
+async def _alarms_set(tool: Tool) -> dict[Id, Reading]:
+    """By the AlarmsSet variable if there is one: not every tool keeps the set bit of S5F6 true."""
+    name = tool.config.variable_with("alarms_set")
+    try:
+        listed = {json_id(each.first("alarm_id")): each for each in await list_alarms(tool)}
+    except (Unsupported, SecsError):
+        if name is None:
+            raise
+        listed = {}
+    if name is None:
+        return {alid: each for alid, each in listed.items() if each.event.type == "alarm.set"}
+    reply = await tool.ask_part(1, 3, tool.ids("vid", [tool.config.variables[name].id]), optional=True)
+    alids = [
+        json_id(alid)
+        for each in elements(reply, "S1F4")
+        for alid in read_ids(each, name, tool.config.encoding)
+    ]
+    return {alid: _bare("alarm.set", tool, alid, listed.get(alid)) for alid in alids}
+
+
+def _bare(type: str, tool: Tool, alid: Id, listed: Reading | None = None) -> Reading:
+    return Reading(
+        Event(type, {"tool": tool.record.id, "lot": None}), listed.roles if listed else {"alarm_id": [alid]}
+    )
+
+
+async def _on_alarm(tool: Tool, arrival: Arrival) -> Answer:
+    return accept(tool, arrival, read_alarm(arrival.item, tool.config))
+
+
+HANDLERS: Final[Handlers] = {(5, 1): _on_alarm}

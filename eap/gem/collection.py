@@ -1,0 +1,40 @@
+"""Event reports as they come in."""
+
+from typing import Final
+
+from eap.gem.arrival import ACCEPTED, Answer, Arrival, Handlers, accept
+from eap.gem.tool import Tool
+from eap.secs.items import INTEGERS, B
+
+
+async def _on_event(tool: Tool, arrival: Arrival) -> Answer:
+    record = tool.record
+    reading = await arrival.compute(lambda: record.reader.read(arrival.message.function, arrival.item))
+    event = reading.event
+    if event.type == "spool.deactivated":
+        arrival.spooled = tool.draining = False
+    if not arrival.spooled:
+        tool.note_activity()
+    notice = arrival.spooled and (
+        event.type == "spool.activated" or "spool" in (event.data["name"] or "spool").lower()
+    )
+    answer = accept(tool, arrival, reading, notice=notice)
+    if not arrival.spooled and not record.status.online:
+        tool.stirred.set()
+    return answer
+
+
+async def _on_inquiry(tool: Tool, arrival: Arrival) -> Answer:
+    """S6F5. One that is too long is refused here, where the tool can still take a no."""
+    length = arrival.item.items[1] if arrival.item and len(arrival.item.items) == 2 else None
+    too_long = (
+        length
+        and length.format in INTEGERS
+        and max(length.numbers, default=0) > tool.config.limits.message_bytes
+    )
+    if too_long:
+        tool.record.warn("an event was refused (S6F6) as longer than `limits.message_bytes`.")
+    return Answer(B(2) if too_long else ACCEPTED)
+
+
+HANDLERS: Final[Handlers] = {(6, 5): _on_inquiry} | {(6, function): _on_event for function in (3, 9, 11, 13)}

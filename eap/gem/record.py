@@ -1,0 +1,160 @@
+"""All that is known of one tool across connections and restarts, and the one way that it changes."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import structlog
+from msgspec import Struct
+
+from eap.config.tool import ToolConfig
+from eap.events.alarms import Alarms, step_alarms
+from eap.events.lots import Lots, step_lots
+from eap.events.model import Event
+from eap.events.redelivery import Doubt, Doubts
+from eap.events.reports import Reading, ReportReader
+from eap.events.traces import TraceLayout
+from eap.gem.status import CONTROL_ROLES, CONTROL_STATES, MAX_WARNINGS, Status
+from eap.secs.shapes import Id, id_key
+from eap.store.journal import Journal, now_ms
+
+ReportLayout = tuple[tuple[Id, str | None], ...]
+"""Each variable's id and name. A filler has no name."""
+
+
+class Installed(Struct, frozen=True):
+    """The reports that we last left on the tool."""
+
+    fingerprint: str = ""
+    """Of the YAML and the tool's software; empty while a set-up is unfinished."""
+    links: tuple[tuple[Id, Id | None], ...] = ()
+    """Each enabled event, with its report if it has one."""
+    warnings: tuple[str, ...] = ()
+
+
+class ToolRecord:
+    def __init__(self, config: ToolConfig, journal: Journal) -> None:
+        self.config, self.journal, self.id = config, journal, config.id
+        self.log = structlog.get_logger().bind(tool=config.id)
+        self.on_change: Callable[[], None] = lambda: None
+        self.status = Status()
+        self.lots = Lots()
+        self.alarms: Alarms = ()
+        self.doubts = Doubts([])
+        self.installed: Installed | None = None
+        self.running_traces: tuple[Id, ...] = ()
+        self.wanted_traces = dict(config.traces)
+        self.alarm_ids_as_list = False
+        self.reader = ReportReader(config)
+        self.reports: dict[Id, ReportLayout] = {}
+        self.traces: dict[Id, tuple[int, TraceLayout]] = {}
+        self._committed: tuple[str | None, Alarms] = (None, ())
+        self._pass_bins = {str(id_key(each)) for each in config.pass_bins}
+
+    @classmethod
+    async def load(cls, config: ToolConfig, journal: Journal) -> Self:
+        record, recall, id = cls(config, journal), journal.store.recall, config.id
+        record.lots = await recall(id, "lots", Lots, Lots())
+        record.alarms = await recall(id, "alarms", Alarms, ())
+        record.doubts = Doubts(await recall(id, "doubts", list[Doubt], []))
+        record.installed = await recall(id, "installed", Installed | None, None)
+        record.running_traces = await recall(id, "traces", tuple[Id, ...], ())
+        record.traces = await journal.definitions(id, "trace", TraceLayout)
+        for rptid, (_, layout) in (await journal.definitions(id, "report", ReportLayout)).items():
+            record.reports[rptid] = layout
+            record.reader.define(rptid, layout)
+        record._committed = (record.lots.running, record.alarms)
+        return record
+
+    def state(self) -> dict[str, Any]:
+        lot, alarms = self._committed
+        status = vars(self.status) | {"warnings": list(self.status.warnings.values())}
+        return {"tool": self.id, **status, "lot": lot, "alarms": [each.public() for each in alarms]}
+
+    def remember(self, name: str, value: object) -> None:
+        self.journal.store.remember(self.id, name, value)
+
+    def define_report(self, rptid: Id, layout: ReportLayout) -> None:
+        if self.reports.get(rptid) != layout:
+            self.reports.pop(rptid, None)
+            self.reports[rptid] = layout
+            self.journal.define(self.id, "report", rptid, layout)
+        self.reader.define(rptid, layout)
+
+    def define_trace(self, trid: Id, layout: TraceLayout) -> None:
+        if trid not in self.traces or self.traces[trid][1] != layout:
+            self.traces[trid] = (self.journal.define(self.id, "trace", trid, layout), layout)
+
+    def update(self, **changes: Any) -> None:
+        if any(getattr(self.status, name) != value for name, value in changes.items()):
+            vars(self.status).update(changes)
+            self.on_change()
+
+    def warn(self, text: str, key: str | None = None) -> None:
+        """Log it and show it in the tool's state, once per connection."""
+        warnings = self.status.warnings
+        if (key or text) not in warnings and len(warnings) < MAX_WARNINGS:
+            warnings[key or text] = text
+            self.log.warning(text)
+            self.on_change()
+
+    def withdraw(self, key: str) -> None:
+        if self.status.warnings.pop(key, None):
+            self.on_change()
+
+    def event(self, type: str, **data: Any) -> Event:
+        return Event(type, {"tool": self.id, "lot": self.lots.running, **data})
+
+    def publish(self, type: str, **data: Any) -> None:
+        """An event of the host's own, which no single message carries."""
+        self.journal.events(self.id, [self.event(type, **data)], now_ms())
+
+    def set_control(self, control: str) -> None:
+        for event in self._control_change(control):
+            self.journal.events(self.id, [event], now_ms())
+
+    def apply(self, reading: Reading, time_ms: int, *, repeat: bool = False) -> list[Event]:
+        """Step the tool's state. The caller must journal the events before its next await."""
+        event = reading.event
+        lots = step_lots(self.lots, reading, time_ms, self._pass_bins, repeat=repeat)
+        alarms, events = self.alarms, [event]
+        if event.type in ("alarm.set", "alarm.cleared"):
+            alarms, events = step_alarms(alarms, reading, self.config, time_ms, repeat=repeat)
+        self._keep(lots, alarms)
+        # A spooled message is history, and says nothing of the present.
+        if "spooled" not in event.data:
+            events += self.observe(reading)
+        return events
+
+    def observe(self, reading: Reading) -> list[Event]:
+        """Follow the states that a message shows."""
+        if "process_state" in reading.roles:
+            self.update(process_state=reading.first("process_state"))
+        control = CONTROL_ROLES.get(reading.event.type)
+        if "control_state" in reading.roles:
+            code = id_key(reading.first("control_state"))
+            control = CONTROL_STATES.get(code, control) if isinstance(code, int) else control
+        return self._control_change(control) if control else []
+
+    def _control_change(self, control: str) -> list[Event]:
+        before = self.status.control
+        # "online" adds nothing to "online_remote".
+        if control == before or (control == "online" and self.status.online):
+            return []
+        if control == "offline" and before.endswith("offline"):
+            return []
+        self.update(control=control)
+        return [self.event("control.changed", control=control, before=before)]
+
+    def _keep(self, lots: Lots, alarms: Alarms) -> None:
+        if lots.running != self.lots.running or alarms is not self.alarms:
+            self.journal.store.writer.after_commit(lambda: self._show(lots.running, alarms))
+        if lots is not self.lots:
+            self.lots = lots
+            self.remember("lots", lots)
+        if alarms is not self.alarms:
+            self.alarms = alarms
+            self.remember("alarms", alarms)
+
+    def _show(self, lot: str | None, alarms: Alarms) -> None:
+        self._committed = (lot, alarms)
+        self.on_change()

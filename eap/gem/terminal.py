@@ -1,0 +1,18 @@
+"""Terminal services."""
+
+from typing import Final
+
+from eap.gem.arrival import ACCEPTED, Answer, Arrival, Handlers, mark
+from eap.gem.tool import Tool
+from eap.secs.shapes import fields
+
+
+async def _on_terminal_request(tool: Tool, arrival: Arrival) -> Answer:
+    terminal, text = fields(arrival.item, 2, "the message")
+    values = tool.values()
+    event = tool.record.event("terminal.message", terminal=values.read(terminal), text=values.text(text))
+    mark(tool, arrival, event)
+    return Answer(ACCEPTED, [event])
+
+
+HANDLERS: Final[Handlers] = {(10, 1): _on_terminal_request}

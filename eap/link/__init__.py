@@ -1,0 +1,1 @@
+"""Transports behind one interface (`channel`), and transactions on top of it (`session`)."""

@@ -1,0 +1,1 @@
+"""SECS-II (SEMI E5): items, messages and their meaning. No I/O."""

@@ -1,0 +1,55 @@
+"""Printing as SML. The text is plain ASCII and keeps every byte, so it is safe in any log."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import Final
+
+from eap.secs.codec import DEFAULT_LIMITS, Limits, decode
+from eap.secs.errors import DecodeError
+from eap.secs.items import TEXTS, Format, Item
+from eap.secs.message import Message
+from eap.secs.values import shortest_f4
+
+# Readers disagree on escapes, so quotes and backslashes are written as bytes.
+_RUNS: Final = re.compile(rb"([ !#-\[\]-~]+)|(.)", re.DOTALL)
+
+
+def format_message(message: Message, limits: Limits = DEFAULT_LIMITS) -> str:
+    lines = [f"{message.name} W" if message.wait else message.name]
+    try:
+        item = decode(message.body, limits)
+    except DecodeError as error:
+        lines.append(f"/* unreadable, {error}: {message.body[:256].hex(' ')} */")
+    else:
+        lines += () if item is None else _lines(item, "")
+    return "\n".join([*lines, "."])
+
+
+def format_item(item: Item) -> str:
+    return "\n".join(_lines(item, ""))
+
+
+def _lines(item: Item, indent: str) -> Iterator[str]:
+    head = f"{indent}<{item.format.name} [{item.count}]"
+    if not item.items:
+        yield " ".join([head, *_words(item)]) + ">"
+        return
+    yield head
+    for each in item.items:
+        yield from _lines(each, indent + "  ")
+    yield indent + ">"
+
+
+def _words(item: Item) -> list[str]:
+    if not item.data:
+        return []
+    if item.format in TEXTS:
+        return [f'"{run.decode()}"' if run else f"0x{byte[0]:02X}" for run, byte in _RUNS.findall(item.data)]
+    if item.format is Format.B:
+        return [f"0x{byte:02X}" for byte in item.data]
+    if item.format is Format.BOOLEAN:
+        return [{0: "FALSE", 1: "TRUE"}.get(byte, f"0x{byte:02X}") for byte in item.data]
+    if item.format is Format.F4:
+        return [repr(shortest_f4(value) if math.isfinite(value) else value) for value in item.numbers]
+    return [repr(value) for value in item.numbers]

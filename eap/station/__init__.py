@@ -1,0 +1,1 @@
+"""The daemon: wires the other packages together."""

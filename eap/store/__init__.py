@@ -1,0 +1,1 @@
+"""The SQLite store: one ordered writer, readers beside it, and the outbox."""

@@ -1,0 +1,100 @@
+"""An open store: the writer, a reader beside it, and the small things that survive a restart."""
+
+import asyncio
+import contextlib
+import sqlite3
+from collections.abc import AsyncIterator, Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, Final, TypeVar
+
+import msgspec
+import structlog
+
+from eap.events.model import to_json
+from eap.store.files import StoreError, connect, lock, make_durable
+from eap.store.migrate import migrate, schema_version
+from eap.store.writer import Writer
+
+T = TypeVar("T")
+
+STATION: Final = ""
+"""The owner of state that belongs to no tool."""
+
+_STATE: Final = "state (owner, name, value)"
+_CLOSE_SECONDS: Final = 5.0
+
+log = structlog.get_logger()
+
+
+class Store:
+    def __init__(self, writer: Writer, reader: sqlite3.Connection, thread: ThreadPoolExecutor) -> None:
+        self.writer = writer
+        self._reader, self._thread = reader, thread
+        self._probes = 0
+
+    async def read(self, query: Callable[[sqlite3.Connection], T]) -> T:
+        """Run a query off the event loop. It sees what is committed."""
+        return await asyncio.get_running_loop().run_in_executor(self._thread, query, self._reader)
+
+    async def rows(self, sql: str, *parameters: Any) -> list[Any]:
+        return await self.read(lambda db: db.execute(sql, parameters).fetchall())
+
+    async def recall(self, owner: str, name: str, type: Any, default: T) -> T:
+        rows = await self.rows("SELECT value FROM state WHERE owner = ? AND name = ?", owner, name)
+        found: T = msgspec.json.decode(rows[0][0], type=type) if rows else default
+        return found
+
+    def remember(self, owner: str, name: str, value: object) -> None:
+        self.writer.put(_STATE, (owner, name), (owner, name, to_json(value).decode()))
+
+    async def probe(self) -> None:
+        """Returns once a real write has reached the disk."""
+        self._probes += 1
+        self.remember(STATION, "probe", self._probes)
+        await self.writer.commit()
+
+
+@contextlib.contextmanager
+def explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except StoreError as error:
+        raise StoreError(f"cannot use the store {path}: {error}") from None
+    except sqlite3.Error as error:
+        fix = "Check `store.path`, its rights and the disk."
+        raise StoreError(f"cannot use the store {path}: {error}. {fix}") from None
+
+
+@contextlib.asynccontextmanager
+async def open_store(path: Path) -> AsyncIterator[Store]:
+    """For the daemon. Raises StoreError."""
+    with lock(path), contextlib.ExitStack() as stack:
+        with explained(path), contextlib.ExitStack() as on_failure:
+            db = on_failure.enter_context(contextlib.closing(connect(path)))
+            schema_version(db)  # before the pragmas, which would change a file that is not ours
+            make_durable(db)
+            migrate(db)
+            reader = stack.enter_context(contextlib.closing(connect(path, read_only=True)))
+            on_failure.pop_all()
+        thread = stack.enter_context(ThreadPoolExecutor(1, "store-reader"))
+        writer = Writer(db)
+        try:
+            yield Store(writer, reader, thread)
+        finally:
+            stack.close()  # the last connection to close folds the log into the file, if it can write
+            if not await writer.close(_CLOSE_SECONDS):
+                log.error(
+                    "stopped with messages unwritten; none of them was acknowledged", cause=writer.problem
+                )
+
+
+@contextlib.contextmanager
+def read_store(path: Path) -> Iterator[sqlite3.Connection]:
+    """For any other command, whether or not the daemon runs. Raises StoreError."""
+    if not path.exists():
+        raise StoreError(f"there is no store at {path} yet. `eap run` creates it.")
+    with explained(path), contextlib.closing(connect(path, read_only=True)) as db:
+        if not schema_version(db):
+            raise StoreError("it is still empty. `eap run` sets it up.")
+        yield db

@@ -1,0 +1,184 @@
+"""The one writer. Whatever is queued while a commit runs becomes the next commit, with no timer.
+
+All that is queued between two awaits lands in the same transaction. A group that fails is kept and
+tried again, so what the daemon holds in memory is never ahead of the store for good.
+"""
+
+import asyncio
+import queue
+import sqlite3
+import threading
+from collections.abc import Callable, Hashable, Sequence
+from functools import lru_cache
+from itertools import chain
+from typing import Any, Final
+
+import structlog
+
+Row = Sequence[Any]
+
+STALL_SECONDS: Final = 10.0
+RETRY_SECONDS: Final = 1.0
+LAZY_SECONDS: Final = 0.2
+# Each call into SQLite gives up the GIL and then waits for it, so rows go many to a statement.
+_ROWS_PER_STATEMENT: Final = 64
+
+log = structlog.get_logger()
+
+
+class _Group:
+    __slots__ = ("callbacks", "keyed", "rows", "statements")
+
+    def __init__(self) -> None:
+        self.rows: dict[str, list[Row]] = {}
+        self.keyed: dict[str, dict[Hashable, Row]] = {}
+        self.statements: list[tuple[str, Row]] = []
+        self.callbacks: list[Callable[[], None]] = []
+
+
+class Writer:
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+        self._loop = asyncio.get_running_loop()
+        self._next = _Group()
+        self._writing: _Group | None = None
+        self._due = self._lazy = False
+        self._stall: asyncio.TimerHandle | None = None
+        self._jobs: queue.SimpleQueue[_Group | None] = queue.SimpleQueue()
+        self.problem: str | None = None
+        self.working = asyncio.Event()
+        self.failing = asyncio.Event()
+        self.working.set()
+        # A daemon thread: a disk that hangs must not keep the process from ending.
+        self._thread = threading.Thread(target=self._work, name="store-writer", daemon=True)
+        self._thread.start()
+
+    def add(self, table: str, row: Row) -> None:
+        """`table` is `name (columns)`. The row is written within LAZY_SECONDS, or when someone waits."""
+        rows = self._next.rows.get(table)
+        if rows is None:
+            rows = self._next.rows[table] = []
+            self._write_soon()
+        rows.append(row)
+
+    def put(self, table: str, key: Hashable, row: Row) -> None:
+        """Like `add`, but of a group's rows with one key only the last is written."""
+        rows = self._next.keyed.get(table)
+        if rows is None:
+            rows = self._next.keyed[table] = {}
+            self._write_soon()
+        rows[key] = row
+
+    def execute(self, sql: str, parameters: Row = ()) -> None:
+        """Runs after the group's rows. It may run twice, if a commit fails without saying how far it got."""
+        self._next.statements.append((sql, parameters))
+        self._write_soon()
+
+    def after_commit(self, callback: Callable[[], None]) -> None:
+        """Call back, in order, once all that is queued so far is on disk."""
+        self._next.callbacks.append(callback)
+        if not self._due:
+            self._write_now()
+
+    async def commit(self) -> None:
+        """Wait until all that is queued so far is on disk, however long the store fails."""
+        done = self._loop.create_future()
+        self.after_commit(lambda: None if done.done() else done.set_result(None))
+        await done
+
+    async def close(self, seconds: float) -> bool:
+        """False if something could not be written in time."""
+        try:
+            await asyncio.wait_for(self.commit(), seconds)
+        except TimeoutError:
+            return False
+        finally:
+            self._jobs.put(None)
+        await asyncio.to_thread(self._thread.join, seconds)
+        return True
+
+    def _write_soon(self) -> None:
+        if not self._lazy:
+            self._lazy = True
+            self._loop.call_later(LAZY_SECONDS, self._on_lazy_timer)
+
+    def _on_lazy_timer(self) -> None:
+        self._lazy = False
+        if not self._due and (self._next.rows or self._next.keyed or self._next.statements):
+            self._write_now()
+
+    def _write_now(self) -> None:
+        self._due = True
+        if self._writing is None:
+            self._loop.call_soon(self._start)
+
+    def _start(self) -> None:
+        self._writing, self._next, self._due = self._next, _Group(), False
+        self._stall = self._loop.call_later(
+            STALL_SECONDS, self._fail, f"a commit takes over {STALL_SECONDS:g} s"
+        )
+        self._jobs.put(self._writing)
+
+    def _finish(self, group: _Group, error: Exception | None) -> None:
+        if self._stall:
+            self._stall.cancel()
+        if error:
+            self._fail(str(error))
+            self._loop.call_later(RETRY_SECONDS, self._jobs.put, group)
+            return
+        if self.problem:
+            log.info("the store can write again")
+            self.problem = None
+            self.failing.clear()
+            self.working.set()
+        self._writing = None
+        if self._due:
+            self._start()
+        for callback in group.callbacks:
+            try:
+                callback()
+            except Exception:
+                log.exception("an action after a commit failed")
+
+    def _fail(self, cause: str) -> None:
+        log.error("the store cannot write, so links stay closed and tools spool", cause=cause)
+        self.problem = cause
+        self.working.clear()
+        self.failing.set()
+
+    def _work(self) -> None:
+        while (group := self._jobs.get()) is not None:
+            failure = None
+            try:
+                self._write(group)
+            except Exception as error:
+                failure = error
+            if self._loop.is_closed():
+                break
+            self._loop.call_soon_threadsafe(self._finish, group, failure)
+            del group  # or the last message would stay in memory while we wait
+        self._db.close()
+
+    def _write(self, group: _Group) -> None:
+        db = self._db
+        if not (group.rows or group.keyed or group.statements):
+            return
+        db.execute("BEGIN IMMEDIATE")
+        try:
+            keyed = ((table, list(rows.values())) for table, rows in group.keyed.items())
+            for table, rows in chain(group.rows.items(), keyed):
+                for start in range(0, len(rows), _ROWS_PER_STATEMENT):
+                    some = rows[start : start + _ROWS_PER_STATEMENT]
+                    db.execute(_insert(table, len(some[0]), len(some)), list(chain.from_iterable(some)))
+            for sql, parameters in group.statements:
+                db.execute(sql, parameters)
+            db.execute("COMMIT")
+        except BaseException:
+            db.rollback()
+            raise
+
+
+@lru_cache(maxsize=1024)
+def _insert(table: str, columns: int, rows: int) -> str:
+    # REPLACE, because a commit that reported an error may have reached the disk after all.
+    return f"INSERT OR REPLACE INTO {table} VALUES " + ",".join([f"({','.join('?' * columns)})"] * rows)

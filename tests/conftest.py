@@ -1,0 +1,32 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support.broker import Broker
+from tests.support.floor import Floor
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared_broker():
+    with Broker() as broker:
+        yield broker
+
+
+@pytest.fixture
+async def floor(tmp_path, shared_broker):
+    async with Floor(tmp_path, shared_broker) as floor:
+        yield floor
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("EAP_NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"no test may be skipped here: {report.longrepr[-1]}"
+    return report

@@ -1,0 +1,115 @@
+"""secsgem's GemEquipmentHandler as a die bonder, in a process of its own: its threads never end cleanly.
+
+Run as a script it reads one JSON order per line, and answers each with a line.
+"""
+
+import asyncio
+import json
+import logging
+import os
+import subprocess
+import sys
+import threading
+import time
+
+YAML = """
+variables:
+  ControlState: {id: 1002, role: control_state}
+  LotID: {id: 101, role: lot}
+  HardBin: {id: 102, role: hard_bin}
+  BondForce: {id: 103, unit: N}
+events:
+  LotStart: {id: 2001, role: lot.started, report: [LotID]}
+  DieBinned: {id: 2002, role: bin.result, report: [HardBin, BondForce]}
+  LotEnd: {id: 2003, role: lot.completed}
+pass_bins: [1]
+alarms: {enable: all}
+traces:
+  bond: {id: 1, period: 0.1, group: 2, variables: [BondForce]}
+"""
+
+
+class SecsgemTool:
+    def __init__(self, port, *options):
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", __file__, str(port), *options],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+
+    def __enter__(self):
+        assert self._process.stdout.readline() == "ready\n"
+        return self
+
+    def __exit__(self, *_):
+        self._process.kill()
+        self._process.communicate()
+
+    async def do(self, **order):
+        print(json.dumps(order), file=self._process.stdin, flush=True)
+        return json.loads(await asyncio.to_thread(self._process.stdout.readline))
+
+
+def build(port):
+    from secsgem import common, gem, hsms
+    from secsgem.secs import variables
+
+    settings = hsms.HsmsSettings(
+        address="127.0.0.1",
+        port=port,
+        connect_mode=hsms.HsmsConnectMode.PASSIVE,
+        device_type=common.DeviceType.EQUIPMENT,
+    )
+    tool = gem.GemEquipmentHandler(settings)
+    tool.status_variables[101] = gem.StatusVariable(101, "LotID", "", variables.String, False, value="")
+    tool.data_values[102] = gem.DataValue(102, "HardBin", variables.U1, False)
+    tool.status_variables[103] = gem.StatusVariable(103, "BondForce", "N", variables.F4, False, value=1.1)
+    for ceid, name in {2001: "LotStart", 2002: "DieBinned", 2003: "LotEnd"}.items():
+        tool.collection_events[ceid] = gem.CollectionEvent(ceid, name, [])
+    tool.alarms[7] = gem.Alarm(7, "Vacuum", "Vacuum lost", 2, 2007, 2008)
+
+    # secsgem has the messages of a trace, but no trace.
+    def sample(trid, group):
+        for number in range(group, 200, group):
+            time.sleep(0.1 * group)
+            values = [variables.F4(tool.status_variables[103].value)] * group
+            data = {"TRID": trid, "SMPLN": number, "STIME": "2030010203040560", "SV": values}
+            tool.send_stream_function(tool.stream_function(6, 1)(data))
+
+    def on_trace(_, message):
+        request = settings.streams_functions.decode(message)
+        threading.Thread(target=sample, args=(request.TRID.get(), request.REPGSZ.get()), daemon=True).start()
+        return tool.stream_function(2, 24)(0)
+
+    tool.register_stream_function(2, 23, on_trace)
+    return tool
+
+
+def obey(tool, order):
+    for vid, value in order.get("set", {}).items():
+        (tool.status_variables | tool.data_values)[int(vid)].value = value
+    if ceid := order.get("event"):
+        # As trigger_collection_events does, but not in a thread, so that events keep their order.
+        assert tool.registered_collection_events[ceid].enabled
+        report = {"DATAID": 1, "CEID": ceid, "RPT": tool._build_collection_event(ceid)}
+        return tool.send_and_waitfor_response(tool.stream_function(6, 11)(report)).data.hex()
+    if "alarm" in order:
+        # It sends S5F1 without W, and then waits a T3 for the reply all the same.
+        tool.settings.timeouts.t3, t3 = 0.2, tool.settings.timeouts.t3
+        (tool.set_alarm if order["on"] else tool.clear_alarm)(order["alarm"])
+        tool.settings.timeouts.t3 = t3
+    return None
+
+
+if __name__ == "__main__":
+    logging.disable()
+    equipment = build(int(sys.argv[1]))
+    equipment.enable()
+    print("ready", flush=True)
+    try:
+        for line in sys.stdin:
+            print(json.dumps(obey(equipment, json.loads(line))), flush=True)
+    except Exception as error:
+        print(json.dumps(repr(error)), flush=True)
+    os._exit(0)
