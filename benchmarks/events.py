@@ -84,9 +84,8 @@ def main():
     if not MOSQUITTO:
         sys.exit("This benchmark needs Mosquitto on the PATH.")
     runs = [(ours(options), theirs(options)) for _ in range(options.runs)]
-    print(
-        f"{options.tools} tools, one 20-value S6F11 in flight each; median of {options.runs} runs of {options.seconds:g} s"
-    )
+    print(f"{options.tools} tools, each with one 20-value S6F11 in flight")
+    print(f"median of {options.runs} runs of {options.seconds:g} s")
     medians = []
     for name, results in zip(("eap", "secsgem"), zip(*runs, strict=True), strict=True):
         rates, waits = zip(*results, strict=True)

@@ -1,5 +1,7 @@
 """The entry point."""
 
+import io
+import sys
 from importlib.metadata import version
 from typing import Annotated
 
@@ -24,3 +26,6 @@ def main(
     _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """An open station controller: the SECS/GEM host of many tools, into SQLite, out to MQTT."""
+    # A tool's text may be in any script, and the locale may be plain ASCII.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")

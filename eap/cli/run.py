@@ -42,6 +42,8 @@ def _on_hangup() -> None:
 def _tune_process() -> None:
     # A thread that decodes a huge message hands the interpreter back to the other tools this often.
     sys.setswitchinterval(0.001)
+    # An event makes hundreds of short-lived objects, and few cycles.
+    gc.set_threshold(20_000)
     # A socket per tool, and the usual soft limit is 1024.
     with contextlib.suppress(ValueError, OSError):
         hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]

@@ -78,6 +78,13 @@ def warn_of_tool(tool: ToolConfig, tree: Map) -> Iterator[Problem]:
         yield Problem(
             locate(tree, ["link"]), "any machine may connect as this tool. List it under `link.peer`."
         )
+    for key, kind in NUMBERED.items():
+        for name, entry in getattr(tool, key).items():
+            if id_key(entry.id) != entry.id and tool.formats.of(kind) is not Format.A:
+                text = (
+                    f"the id of `{name}` is in quotes, so it is sent as text. Remove them if it is a number."
+                )
+                yield Problem(locate(tree, (key, name, "id")), text)
     needs = {"lot.started": ("lot",), "bin.result": ("hard_bin", "soft_bin")}
     for name, event in tool.events.items():
         roles = needs.get(event.role or "", ())

@@ -211,8 +211,9 @@ def test_anchors_and_merges_work(station):
 
 def test_what_is_legal_but_likely_wrong_is_a_warning(station):
     warnings = station(
-        "id: A\nlink: {mode: passive, port: 5000}\nevents: {E: {id: 1, role: bin.result}}"
+        "id: A\nlink: {mode: passive, port: 5000}\nevents: {E: {id: '1', role: bin.result}}"
     ).warnings
-    assert [each.place.line for each in warnings] == [2, 3]
+    assert [each.place.line for each in warnings] == [2, 3, 3]
     assert "any machine may connect" in warnings[0].text
     assert "no variable with the role hard_bin" in warnings[1].text
+    assert "in quotes, so it is sent as text" in warnings[2].text
