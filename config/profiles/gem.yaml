@@ -5,6 +5,12 @@ variables:
   ControlState: {role: control_state}
   ProcessState: {role: process_state}
   AlarmsSet: {role: alarms_set}
+  PPChangeName: {role: recipe}
+  PPChangeStatus: {role: recipe_change}
+  ChangedECID: {role: constant}
+  LimitVariable: {role: limit_variable}
+  EventLimit: {role: limit_id}
+  TransitionType: {role: limit_direction}
 events:
   EquipmentOffline: {role: control.offline, report: [ControlState]}
   ControlStateLocal: {role: control.local}
@@ -12,3 +18,6 @@ events:
   ProcessStateChange: {role: process.changed, report: [Clock, ProcessState]}
   SpoolingActivated: {role: spool.activated}
   SpoolingDeactivated: {role: spool.deactivated}
+  ProcessProgramChange: {role: recipe.changed, report: [PPChangeName, PPChangeStatus]}
+  ConstantChange: {role: constant.changed, report: [ChangedECID]}
+  LimitCrossed: {role: limit.crossed, report: [LimitVariable, EventLimit, TransitionType]}

@@ -6,6 +6,12 @@ variables:
   ControlState: 2
   ProcessState: {id: 3, names: {1: IDLE, 4: EXECUTING, 5: PAUSED}}
   AlarmsSet: 4
+  PPChangeName: 11
+  PPChangeStatus: 12
+  ChangedECID: 13
+  LimitVariable: 14
+  EventLimit: 15
+  TransitionType: 16
   LotID: {id: 101, role: lot}
   Sites: {id: 102, role: site}
   UnitIDs: {id: 103, role: unit}
@@ -14,6 +20,9 @@ variables:
   ChuckTemp: {id: 111, unit: degC}
   ContactForce: {id: 112, unit: N}
   UnitsTested: 113
+  PPExecName: 114
+  SoakTime: {id: 121, unit: s, constant: true}
+  TargetTemp: {id: 122, unit: degC, constant: true, format: F4, min: -40, max: 125}
 events:
   EquipmentOffline: 1
   ControlStateLocal: 2
@@ -21,6 +30,9 @@ events:
   ProcessStateChange: 4
   SpoolingActivated: 5
   SpoolingDeactivated: 6
+  ProcessProgramChange: 7
+  ConstantChange: 8
+  LimitCrossed: 9
   LotStart: {id: 1001, role: lot.started, report: [Clock, LotID]}
   LotEnd: {id: 1002, role: lot.completed, report: [Clock, LotID]}
   UnitsBinned: {id: 1003, role: bin.result, report: [Sites, UnitIDs, HardBins, SoftBins]}
@@ -28,3 +40,10 @@ pass_bins: [1]
 alarms: {enable: all}
 traces:
   contact: {id: 1, period: 0.5, group: 2, variables: [ChuckTemp, ContactForce]}
+commands:
+  PP-SELECT: {parameters: {PPID: A}}
+  START: {parameters: {LOTID: {format: A, min: 1, max: 20}, TOUCHDOWNS: {format: U2, optional: true}}}
+  PAUSE: {}
+  RESUME: {}
+  LOCAL: {}
+  REMOTE: {}

@@ -7,11 +7,11 @@ from typing import Annotated
 
 import typer
 
-from eap.cli import check, demo, events, run, sim
+from eap.cli import check, demo, events, run, send, sim
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
-for command in (run.run, check.check, events.events, sim.sim, demo.demo):
+for command in (run.run, check.check, events.events, send.send, sim.sim, demo.demo):
     app.command()(command)
 
 

@@ -145,7 +145,7 @@ def one_of(choices: Iterable[str], what: str) -> Callable[[Any], str]:
 
 def format_among(formats: Iterable[Format]) -> PlainValidator:
     choose = one_of([each.name for each in sorted(formats, key=lambda each: each.name)], "format for this")
-    return PlainValidator(lambda value: Format[choose(value)])
+    return PlainValidator(lambda value: value if isinstance(value, Format) else Format[choose(value)])
 
 
 def _as_list(value: Any) -> Any:

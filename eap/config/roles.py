@@ -9,6 +9,7 @@ VARIABLE_ROLES: Final = (
     *("lot", "time", "control_state", "process_state"),
     *("site", "unit", "hard_bin", "soft_bin", "sites_loaded"),
     *("alarm_id", "alarm_text", "alarm_category", "alarms_set"),
+    *("recipe", "recipe_change", "constant", "limit_variable", "limit_id", "limit_direction"),
     *("carrier", "port", "slot_map", "substrate", "process_job", "control_job"),
 )
 
@@ -16,6 +17,7 @@ EVENT_ROLES: Final = (
     *("lot.started", "lot.completed", "bin.result", "alarm.set", "alarm.cleared"),
     *("control.offline", "control.local", "control.remote", "process.changed"),
     *("spool.activated", "spool.deactivated"),
+    *("recipe.changed", "constant.changed", "limit.crossed"),
     *("carrier.id_read", "carrier.slot_map_read", "carrier.verified"),
     *("job.control_created", "job.control_completed"),
     *("handler.ready", "handler.units_ready", "handler.last_unit", "tester.ready"),

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, PrivateAttr, ValidationInfo
 
-from eap.config.commands import Command
+from eap.config.commands import DeclaredCommand
 from eap.config.fields import (
     Encoding,
     IdFormat,
@@ -19,10 +19,13 @@ from eap.config.fields import (
     ToolsId,
     Whole,
     Zone,
+    format_among,
     one_of,
 )
 from eap.config.link import HsmsLink
+from eap.config.ops import CHANGING_OPS, READING_OPS
 from eap.config.problems import Place, suggest
+from eap.config.recipes import Recipes
 from eap.config.roles import VARIABLE_ROLES, event_role
 from eap.secs.codec import DEFAULT_LIMITS, Limits
 from eap.secs.items import A, Format, Item, array
@@ -76,6 +79,10 @@ class Variable(Section):
     description: str | None = None
     convert: Annotated[Conversion, Lower] | None = None
     names: dict[ToolsId, str] = {}
+    constant: bool = False
+    format: Annotated[Format, format_among(set(Format) - {Format.L})] | None = None
+    min: float | None = None
+    max: float | None = None
 
 
 class CollectionEvent(Section):
@@ -97,6 +104,7 @@ class Trace(Section):
     group: Annotated[Whole, Field(ge=1, le=10_000)] = 1
     samples: Annotated[Whole, Field(ge=1, le=2**32 - 1)] | None = None
     variables: Annotated[VariableNames, Field(min_length=1)]
+    start: bool = True
 
 
 class Formats(Section):
@@ -167,8 +175,11 @@ class ToolConfig(Section):
     alarms: Alarms = Alarms()
     traces: dict[Name, Trace] = {}
     pass_bins: Annotated[tuple[ToolsId, ...], OneOrMany] = ()
-    commands: dict[Name, Command] = {}
-    allow: Annotated[tuple[Annotated[str, PlainValidator(one_of(["command"], "op"))], ...], OneOrMany] = ()
+    commands: dict[Name, DeclaredCommand] = {}
+    recipes: Recipes = Recipes()
+    allow: Annotated[
+        tuple[Annotated[str, PlainValidator(one_of(CHANGING_OPS + READING_OPS, "op"))], ...], OneOrMany
+    ] = ()
 
     _places: dict[tuple[str, str], Place] = PrivateAttr(default_factory=dict)
 

@@ -1,12 +1,13 @@
 """Alarm management: enabling, reports, and catching up after a gap."""
 
+import asyncio
 from typing import Final
 
 from eap.events.alarms import read_alarm
-from eap.events.model import Event
 from eap.events.reports import Reading, json_id
 from eap.gem.arrival import Answer, Arrival, Handlers, accept
 from eap.gem.errors import Ignored, Unsupported
+from eap.gem.record import ToolRecord
 from eap.gem.tool import Tool
 from eap.secs.errors import SecsError
 from eap.secs.items import B, Item, L
@@ -31,8 +32,17 @@ async def list_alarms(tool: Tool) -> list[Reading]:
     except Unsupported:
         reply = await tool.ask_part(5, 5, second, optional=True)
         tool.record.alarm_ids_as_list ^= True
-    entries = [each for each in elements(reply, "S5F6") if each.items and each.items[0].data]
-    return [read_alarm(each, tool.config) for each in entries]
+    return await read_list(tool, reply)
+
+
+async def read_list(tool: Tool, reply: Item | None) -> list[Reading]:
+    entries = [each for each in elements(reply, "the alarm list") if each.items and each.items[0].data]
+
+    def read() -> list[Reading]:
+        return [read_alarm(each, tool.config) for each in entries]
+
+    # A short list is read at once, so that no S5F1 can come between the list and its use.
+    return await asyncio.to_thread(read) if len(entries) > 5000 else read()
 
 
 async def switch_alarms(tool: Tool, aled: Item, alids: list[Id] | None) -> list[Id]:
@@ -54,8 +64,13 @@ async def switch_alarms(tool: Tool, aled: Item, alids: list[Id] | None) -> list[
 
 
 async def enable_alarms(tool: Tool) -> None:
-    wanted = tool.config.alarms.enable
-    refused = await switch_alarms(tool, ENABLE, None if wanted is None else list(wanted))
+    orders, wanted = tool.record.orders, tool.config.alarms.enable
+    if orders.all_alarms is not None:
+        wanted = None
+    aled = DISABLE if orders.all_alarms is False else ENABLE
+    refused = await switch_alarms(tool, aled, None if wanted is None else list(wanted))
+    for alid, enable in orders.alarms:
+        refused += await switch_alarms(tool, ENABLE if enable else DISABLE, [alid])
     if refused:
         shown = ", ".join(map(str, refused[:20])) + (", ..." if len(refused) > 20 else "")
         tool.record.warn(f"the tool refused to enable alarms {shown} (S5F4). Check `alarms.enable`.")
@@ -66,30 +81,38 @@ async def reconcile(tool: Tool) -> None:
     record, config = tool.record, tool.config
     if config.alarms.enable == () and not record.alarms:
         return
+    before = {each.alid: each for each in record.alarms}
     try:
         actual = await _alarms_set(tool)
     except (Unsupported, SecsError) as error:
         if any(not each.by_event for each in record.alarms):
-            fix = "Give its AlarmsSet variable the role `alarms_set`."
+            fix = "Give its AlarmsSet variable the role `alarms_set`, or end them with `alarm_forget`."
             record.warn(f"the tool cannot say which alarms are still set ({error}). {fix}")
             if isinstance(error, Ignored):
                 raise
         return
-    enabled = (
-        None if config.alarms.enable is None else {json_id(id_key(each)) for each in config.alarms.enable}
-    )
-    known = {each.alid for each in record.alarms}
-    changes = [
-        _bare("alarm.cleared", tool, each.alid)
-        for each in record.alarms
-        if each.alid not in actual and not each.by_event
+    # An alarm that the tool has reported since we asked is known better than its list knows it.
+    now = {each.alid: each for each in record.alarms}
+    gone = [
+        alid
+        for alid, each in before.items()
+        if now.get(alid) is each and not each.by_event and alid not in actual
     ]
-    changes += [
-        each for alid, each in actual.items() if alid not in known and (enabled is None or alid in enabled)
-    ]
+    new = [each for alid, each in actual.items() if alid not in before | now and _is_enabled(record, alid)]
+    publish_found(record, [bare(record, "alarm.cleared", alid) for alid in gone] + new)
+
+
+def publish_found(record: ToolRecord, changes: list[Reading]) -> None:
     for reading in changes:
         reading.event.data["reconciled"] = True
         record.journal.events(record.id, record.apply(reading, now_ms()), now_ms())
+
+
+def _is_enabled(record: ToolRecord, alid: Id) -> bool:
+    """Of a disabled alarm we would never hear the end."""
+    orders, wanted = record.orders, record.config.alarms.enable
+    by_file = wanted is None or id_key(alid) in map(id_key, wanted)
+    return dict(orders.alarms).get(alid, by_file if orders.all_alarms is None else orders.all_alarms)
 
 
 async def _alarms_set(tool: Tool) -> dict[Id, Reading]:
@@ -109,13 +132,11 @@ async def _alarms_set(tool: Tool) -> dict[Id, Reading]:
         for each in elements(reply, "S1F4")
         for alid in read_ids(each, name, tool.config.encoding)
     ]
-    return {alid: _bare("alarm.set", tool, alid, listed.get(alid)) for alid in alids}
+    return {alid: bare(tool.record, "alarm.set", alid, listed.get(alid)) for alid in alids}
 
 
-def _bare(type: str, tool: Tool, alid: Id, listed: Reading | None = None) -> Reading:
-    return Reading(
-        Event(type, {"tool": tool.record.id, "lot": None}), listed.roles if listed else {"alarm_id": [alid]}
-    )
+def bare(record: ToolRecord, type: str, alid: Id, listed: Reading | None = None) -> Reading:
+    return Reading(record.event(type), listed.roles if listed else {"alarm_id": [alid]})
 
 
 async def _on_alarm(tool: Tool, arrival: Arrival) -> Answer:

@@ -3,6 +3,7 @@
 from typing import Final
 
 from eap.gem.arrival import ACCEPTED, Answer, Arrival, Handlers, accept
+from eap.gem.recipe_service import check_after_change
 from eap.gem.tool import Tool
 from eap.secs.items import INTEGERS, B
 
@@ -21,6 +22,9 @@ async def _on_event(tool: Tool, arrival: Arrival) -> Answer:
     answer = accept(tool, arrival, reading, notice=notice)
     if not arrival.spooled and not record.status.online:
         tool.stirred.set()
+    recipe = event.data["recipe"] if event.type == "recipe.changed" else None
+    if recipe and event.data["change"] != "deleted" and not arrival.spooled:
+        check_after_change(tool, recipe)
     return answer
 
 

@@ -29,6 +29,8 @@ async def go_online(tool: Tool) -> None:
         if problem is None:
             tool.stirred.clear()
             tool.record.set_control("online")
+            if tool.record.orders.offline:  # its operator has put it on line since
+                tool.record.order(offline=False)
             tool.record.update(problem=None)
             return
         if problem != tool.record.status.problem:
@@ -39,6 +41,9 @@ async def go_online(tool: Tool) -> None:
 
 async def _try_online(tool: Tool) -> str | None:
     said = "it answers S1F1 with function 0"
+    if tool.record.orders.offline and not await tool.is_online():
+        tool.record.set_control("offline")
+        return "the MES has put the tool off line. The `online` op ends that."
     if tool.config.setup.online == "host":
         try:
             ack = read_ack("ONLACK", await tool.ask_part(1, 17, optional=True))

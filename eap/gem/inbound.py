@@ -3,7 +3,18 @@
 from typing import Final
 
 from eap.events.redelivery import Doubt
-from eap.gem import alarms, clock, collection, communication, spool, terminal, traces
+from eap.gem import (
+    alarms,
+    clock,
+    collection,
+    communication,
+    datasets,
+    exceptions,
+    recipe_service,
+    spool,
+    terminal,
+    traces,
+)
 from eap.gem.arrival import ACCEPTED, Answer, Arrival, Handlers, mark
 from eap.gem.tool import Tool
 from eap.link.errors import STREAM_9
@@ -20,6 +31,9 @@ HANDLERS: Final[Handlers] = {
     **alarms.HANDLERS,
     **traces.HANDLERS,
     **terminal.HANDLERS,
+    **exceptions.HANDLERS,
+    **datasets.HANDLERS,
+    **recipe_service.HANDLERS,
 }
 
 # Data that the tool hands over for good. The reply is one code.

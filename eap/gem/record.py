@@ -5,10 +5,12 @@ from typing import Any, Self
 
 import structlog
 from msgspec import Struct
+from msgspec.structs import replace
 
-from eap.config.tool import ToolConfig
+from eap.config.tool import ToolConfig, Trace
 from eap.events.alarms import Alarms, step_alarms
 from eap.events.lots import Lots, step_lots
+from eap.events.meanings import MEANINGS
 from eap.events.model import Event
 from eap.events.redelivery import Doubt, Doubts
 from eap.events.reports import Reading, ReportReader
@@ -16,6 +18,7 @@ from eap.events.traces import TraceLayout
 from eap.gem.status import CONTROL_ROLES, CONTROL_STATES, MAX_WARNINGS, Status
 from eap.secs.shapes import Id, id_key
 from eap.store.journal import Journal, now_ms
+from eap.store.recipes import Library
 
 ReportLayout = tuple[tuple[Id, str | None], ...]
 """Each variable's id and name. A filler has no name."""
@@ -31,6 +34,16 @@ class Installed(Struct, frozen=True):
     warnings: tuple[str, ...] = ()
 
 
+class Orders(Struct, frozen=True):
+    """What the MES has changed at run time. A reconnect or restart must not undo it."""
+
+    offline: bool = False
+    all_alarms: bool | None = None
+    alarms: tuple[tuple[Id, bool], ...] = ()
+    traces: dict[str, dict[str, Any] | None] = {}
+    """By name: the settings of a started trace, or None for a stopped one of the file."""
+
+
 class ToolRecord:
     def __init__(self, config: ToolConfig, journal: Journal) -> None:
         self.config, self.journal, self.id = config, journal, config.id
@@ -42,7 +55,9 @@ class ToolRecord:
         self.doubts = Doubts([])
         self.installed: Installed | None = None
         self.running_traces: tuple[Id, ...] = ()
-        self.wanted_traces = dict(config.traces)
+        self.orders = Orders()
+        self.wanted_traces: dict[str, Trace] = {}
+        self.library = Library(journal.store, config.recipes.library or config.id)
         self.alarm_ids_as_list = False
         self.reader = ReportReader(config)
         self.reports: dict[Id, ReportLayout] = {}
@@ -58,6 +73,7 @@ class ToolRecord:
         record.doubts = Doubts(await recall(id, "doubts", list[Doubt], []))
         record.installed = await recall(id, "installed", Installed | None, None)
         record.running_traces = await recall(id, "traces", tuple[Id, ...], ())
+        record._follow(await recall(id, "orders", Orders, Orders()))
         record.traces = await journal.definitions(id, "trace", TraceLayout)
         for rptid, (_, layout) in (await journal.definitions(id, "report", ReportLayout)).items():
             record.reports[rptid] = layout
@@ -72,6 +88,25 @@ class ToolRecord:
 
     def remember(self, name: str, value: object) -> None:
         self.journal.store.remember(self.id, name, value)
+
+    def order(self, **changes: Any) -> None:
+        self._follow(replace(self.orders, **changes))
+        self.remember("orders", self.orders)
+
+    def _follow(self, orders: Orders) -> None:
+        self.orders = orders
+        wanted = {
+            name: each
+            for name, each in self.config.traces.items()
+            if each.start and name not in orders.traces
+        }
+        for name, settings in orders.traces.items():
+            # The file may have changed since, and then it wins.
+            taken = [id_key(each.id) for other, each in self.config.traces.items() if other != name]
+            known = settings and set(settings["variables"]) <= set(self.config.variables)
+            if settings and known and id_key(settings["id"]) not in taken:
+                wanted[name] = Trace.model_validate(settings)
+        self.wanted_traces = wanted
 
     def define_report(self, rptid: Id, layout: ReportLayout) -> None:
         if self.reports.get(rptid) != layout:
@@ -119,6 +154,8 @@ class ToolRecord:
         alarms, events = self.alarms, [event]
         if event.type in ("alarm.set", "alarm.cleared"):
             alarms, events = step_alarms(alarms, reading, self.config, time_ms, repeat=repeat)
+        elif event.type in MEANINGS:
+            event.data.update(MEANINGS[event.type](reading, self.config))
         self._keep(lots, alarms)
         # A spooled message is history, and says nothing of the present.
         if "spooled" not in event.data:

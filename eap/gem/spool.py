@@ -104,7 +104,7 @@ def _note_empty(tool: Tool) -> None:
 async def configure(tool: Tool) -> None:
     """Tell the tool which messages to keep while we are away."""
     spool, record = tool.config.spool, tool.record
-    if not spool.configure or not tool.spools:
+    if not spool.configure or (spool.drain and not tool.spools):
         return
     streams: dict[int, list[int | None]] = {}
     for stream, function in spool.messages:

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from typing import Final, NoReturn
 
-from eap.gem import alarms, clock, control, spool, traces
+from eap.gem import alarms, clock, control, datasets, spool, traces
 from eap.gem.communication import establish
 from eap.gem.errors import GemError, Ignored, Offline
 from eap.gem.tool import Tool
@@ -24,6 +24,7 @@ STEPS: Final[dict[str, Step]] = {
     "setting up spooling": spool.configure,
     "checking alarms": alarms.reconcile,
     "starting traces": traces.start_traces,
+    "resetting data sets": datasets.reset,
     "reading the states": control.read_states,
 }
 _LONGEST_PAUSE: Final = 900

@@ -2,16 +2,18 @@
 
 import asyncio
 import contextlib
-from collections.abc import Coroutine, Iterable
-from typing import Any
+import itertools
+from collections.abc import Callable, Coroutine, Hashable, Iterable, Iterator
+from typing import Any, TypeVar
 
 from eap.config.tool import IdKind
-from eap.gem.errors import Ignored, Offline, Refused, Unsupported
+from eap.gem.errors import GemError, Ignored, Offline, Refused, Unsupported
 from eap.gem.record import ToolRecord
 from eap.link.channel import Channel
-from eap.link.errors import Aborted, LinkDown, LinkError, NotUnderstood, Rejected
+from eap.link.errors import Aborted, LinkDown, LinkError, NotUnderstood, Rejected, ReplyTimeout
 from eap.link.session import Session
 from eap.secs.acks import Ack, read_ack
+from eap.secs.datasets import Offers
 from eap.secs.errors import SecsError
 from eap.secs.items import A, Item, L
 from eap.secs.message import Message
@@ -19,6 +21,8 @@ from eap.secs.shapes import Id
 from eap.secs.values import ValueReader
 from eap.store.journal import now_ms
 from eap.tasks import cancel
+
+T = TypeVar("T")
 
 
 class Tool:
@@ -45,6 +49,13 @@ class Tool:
         self.trace_totals: dict[Id, tuple[int, float]] = {}
         """Each running trace's TOTSMP, and the longest silence that is plausible for it."""
         self.traces_changed = asyncio.Event()
+        self.time_form = self.config.setup.time_format
+        self.offers = Offers()
+        self.offers.on_read = lambda name, finished: self.announce(("read", name), finished)
+        self.handles = itertools.count(1)
+        self.data_sets_reset = False
+        self.recipe_transfers = 0
+        self._expected: dict[Hashable, asyncio.Queue[Any]] = {}
         self._data_id = 0
         self._tasks: set[asyncio.Task[None]] = set()
 
@@ -79,6 +90,50 @@ class Tool:
         primary = self.session.primary(stream, function, item)
         await self.journal(primary)
         return await self.session.request(primary)
+
+    async def tell(self, stream: int, function: int, item: Item | None = None) -> None:
+        """A primary that wants no reply."""
+        primary = self.session.primary(stream, function, item, wait=False)
+        await self.journal(primary)
+        if not self.session.channel.send(primary):
+            raise LinkDown(f"the link went down before {primary.name} was sent")
+        await self.session.channel.flush()
+
+    async def compute(self, item: Item | None, work: Callable[[], T]) -> T:
+        """Pure work on a reply, off the event loop unless the reply is trivial."""
+        trivial = item is None or (len(item.items) < 64 and not any(each.items for each in item.items))
+        return work() if trivial else await asyncio.to_thread(work)
+
+    @contextlib.contextmanager
+    def expecting(self, key: Hashable) -> Iterator[None]:
+        """For a conversation in which the tool speaks next. Enter it before sending, or its word may be missed."""
+        if key in self._expected:
+            raise GemError("the same transfer is under way already")
+        self._expected[key] = asyncio.Queue()
+        try:
+            yield
+        finally:
+            del self._expected[key]
+
+    def announce(self, key: Hashable, news: Any) -> bool:
+        """Whether anyone expects it. Only the latest news is kept."""
+        if (queue := self._expected.get(key)) is None:
+            return False
+        while not queue.empty():
+            queue.get_nowait()
+        queue.put_nowait(news)
+        return True
+
+    async def news_of(self, key: Hashable, what: str) -> Any:
+        """Raises ReplyTimeout after T3, or LinkDown."""
+        try:
+            async with asyncio.timeout(self.config.link.t3):
+                news = await self._expected[key].get()
+        except TimeoutError:
+            raise ReplyTimeout(f"{what} did not come within T3 ({self.config.link.t3:g} s)") from None
+        if isinstance(news, LinkDown):
+            raise news
+        return news
 
     async def is_online(self) -> bool:
         """An off-line tool answers S1F1 with function 0."""
@@ -131,6 +186,8 @@ class Tool:
         return task
 
     async def stop_tasks(self) -> None:
+        for queue in self._expected.values():
+            queue.put_nowait(LinkDown("the link went down"))
         await cancel(*self._tasks)
 
     def _on_task_end(self, task: asyncio.Task[None]) -> None:

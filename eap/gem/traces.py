@@ -35,8 +35,8 @@ async def start_traces(tool: Tool) -> None:
             await _start_or_warn(tool, name)
 
 
-async def start_trace(tool: Tool, name: str, trace: Trace) -> None:
-    """Raises Refused, after giving way wherever the tool asks for it."""
+async def start_trace(tool: Tool, name: str, trace: Trace, *, give_way: bool = True) -> None:
+    """Raises Refused."""
     config, record, trid = tool.config, tool.record, id_key(trace.id)
     while True:
         total = _total(tool, trace)
@@ -46,6 +46,8 @@ async def start_trace(tool: Tool, name: str, trace: Trace) -> None:
         ack = await tool.acknowledge_of("TIAACK", 2, 23, request, optional=True)
         if ack.accepted:
             break
+        if not give_way:
+            raise Refused("S2F24", ack)
         trace = await _give_way(tool, name, trace, ack)
     columns = tuple(column(config, each) for each in trace.variables)
     zone = config.timezone.key if config.timezone else None

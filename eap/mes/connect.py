@@ -7,6 +7,8 @@ from collections.abc import Callable
 from typing import Final
 
 from paho.mqtt.enums import MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from eap.config.station import Mqtt
 from eap.mes.client import (
@@ -59,12 +61,18 @@ async def _connect(
     if will:
         client.will_set(will.topic, will.payload, 1, will.retain)
 
+    properties = None
+    if version is MQTTProtocolVersion.MQTTv5:
+        # paho reads a packet of any size into memory. Well above our limit, so that most still get their refusal.
+        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+        properties.MaximumPacketSize = min(max(2 * settings.request_bytes, 64 * 1024 * 1024), 268_435_455)
+
     def open_socket() -> None:
         if settings.tls:
             client.tls_set_context(settings.tls.context())
         if settings.username:
             client.username_pw_set(settings.username, settings.password())
-        client.connect(settings.host, settings.tcp_port, settings.keepalive)
+        client.connect(settings.host, settings.tcp_port, settings.keepalive, properties=properties)
 
     try:
         await _in_background(open_socket)

@@ -7,7 +7,7 @@ from typing import Final, NoReturn
 import structlog
 
 from eap.link.session import LARGE_BODY
-from eap.mes.client import DELIVERED, Connection, Outcome, Publication
+from eap.mes.client import DELIVERED, BrokerError, Connection, Outcome, Publication
 from eap.mes.topics import Topics
 from eap.store.outbox import Outbox, Topic
 from eap.store.queries import StoredEvent
@@ -29,6 +29,7 @@ class Delivery:
         outbox.on_events = self._news.set
         self._topics_due = self._events_due = 0.0
         self._careful_until = 0
+        self._one_replay = asyncio.Lock()
         self._strikes = (0, 0)
 
     def broker_was_away(self) -> None:
@@ -46,6 +47,19 @@ class Delivery:
                 await self._deliver(connection, await outbox.next_page())
             else:
                 await wait_for_event(self._news, RETRY_TOPIC_SECONDS if outbox.undelivered else None)
+
+    async def replay(
+        self, connection: Connection, tool: str, kind: str | None, first: int, last: int | None
+    ) -> int:
+        count, end = 0, self._outbox.cursor if last is None else min(last, self._outbox.cursor)
+        async with self._one_replay:
+            async for page in self._outbox.history(tool, kind, first, end):
+                for outcome in await connection.publish(await self._publications(page)):
+                    if outcome is not DELIVERED:
+                        why = outcome.refusal if outcome else "the connection was lost"
+                        raise BrokerError(f"the replay ended after {count} events: {why}")
+                    count += 1
+        return count
 
     async def _deliver(self, connection: Connection, page: list[StoredEvent]) -> None:
         outbox = self._outbox

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import hashlib
+from collections.abc import Collection
 from typing import Any, Final, NoReturn
 
 import structlog
@@ -10,11 +11,13 @@ import structlog
 from eap.config.station import StationConfig
 from eap.events.model import to_json
 from eap.mes.client import BrokerError, Connection, Publication
-from eap.mes.connect import connect
+from eap.mes.connect import CONNECT_SECONDS, connect
 from eap.mes.delivery import Delivery
+from eap.mes.requests import RequestTopics
 from eap.mes.retained import Retained
 from eap.mes.topics import Topics
 from eap.store.outbox import Outbox
+from eap.store.requests import Requests
 from eap.tasks import first_of
 
 _SHORTEST_PAUSE: Final = 0.1
@@ -24,9 +27,12 @@ log = structlog.get_logger()
 
 
 class Publisher:
-    def __init__(self, station: StationConfig, outbox: Outbox) -> None:
+    def __init__(
+        self, station: StationConfig, outbox: Outbox, requests: Requests, targets: Collection[str]
+    ) -> None:
         self.topics = Topics(station)
         self.retained = Retained()
+        self.requests = RequestTopics(self.topics, requests, targets)
         self._settings, self._outbox = station.mqtt, outbox
         # Stable, so that after a crash we replace our old session before its will can follow our status.
         identity = hashlib.sha256(f"{self.topics.prefix}\n{station.station}".encode()).hexdigest()
@@ -35,6 +41,10 @@ class Publisher:
         self._status_changed = self.retained.register(self.topics.status, self._status)
         self._delivery = Delivery(outbox, self.topics, self._status_changed)
         self._connection: Connection | None = None
+
+    @property
+    def connected(self) -> bool:
+        return self._connection is not None
 
     async def run(self) -> NoReturn:
         broker = f"{self._settings.host}:{self._settings.tcp_port}"
@@ -61,6 +71,12 @@ class Publisher:
             pause = _SHORTEST_PAUSE if loop.time() - began > 10 else min(pause * 2, _LONGEST_PAUSE)
             await asyncio.sleep(pause)
 
+    async def replay(self, tool: str, kind: str | None, first: int, last: int | None) -> int:
+        """Publish a tool's delivered events again, and give their count. Raises BrokerError."""
+        if self._connection is None:
+            raise BrokerError("the broker is away")
+        return await self._delivery.replay(self._connection, tool, kind, first, last)
+
     async def finish(self, seconds: float) -> None:
         """While `run` still runs: deliver what we can in this time, and say that we are off line."""
         connection = self._connection
@@ -68,7 +84,7 @@ class Publisher:
             return
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(seconds):
-                while self._outbox.backlog and not connection.lost.done():
+                while not connection.lost.done() and (self._outbox.backlog or await self.requests.pending()):
                     await asyncio.sleep(0.01)
         self._online = False
         self._status_changed()
@@ -82,14 +98,19 @@ class Publisher:
         self._connection = connection
         self.retained.forget_broker()
         try:
+            # First, so that whoever sees us on line can be heard.
+            await asyncio.wait_for(self.requests.subscribe(connection), CONNECT_SECONDS)
             await self.retained.flush(connection)
             await first_of(
+                self.requests.keep_responding(connection),
                 self._until_lost(connection),
                 self._delivery.run(connection),
                 self.retained.keep_current(connection),
             )
         except BrokerError:
             pass
+        except TimeoutError:
+            connection.drop(BrokerError("it does not answer our subscription"))
         except Exception as error:
             log.exception("internal error; reconnecting to the broker")
             connection.drop(BrokerError(repr(error)))

@@ -1,6 +1,7 @@
 """Items as strict JSON values."""
 
 import base64
+import json
 import math
 import struct
 from typing import Any, Final
@@ -88,3 +89,9 @@ class ValueReader:
             item = Item(Format.A, item.data)
         value = self.read(item)
         return None if value is None else str(value)
+
+
+def to_shown(value: Any) -> str:
+    """A JSON value, short enough for an error message."""
+    text = json.dumps(value[:80] if isinstance(value, str | list) else value, ensure_ascii=False, default=str)
+    return text if len(text) <= 60 else text[:57] + "..."

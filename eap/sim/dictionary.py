@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from eap.secs.items import U1, U4, A, Format, Item, L
+from eap.secs.items import U1, U4, A, B, Format, Item, L
 from eap.secs.shapes import Id
 
 
@@ -32,6 +32,12 @@ def _gem_variables() -> list[Variable]:
         Variable(3, "ProcessState", U1(1)),
         Variable(4, "AlarmsSet", L()),
         Variable(5, "SpoolCountActual", U4(0)),
+        Variable(11, "PPChangeName", A(""), "data"),
+        Variable(12, "PPChangeStatus", U1(), "data"),
+        Variable(13, "ChangedECID", U4(), "data"),
+        Variable(14, "LimitVariable", U4(), "data"),
+        Variable(15, "EventLimit", B(), "data"),
+        Variable(16, "TransitionType", U1(), "data"),
         Variable(31, "MaxSpoolTransmit", U4(0), "constant", span=(0, 10_000)),
         Variable(32, "TimeFormat", U1(1), "constant", span=(0, 2)),
     ]
@@ -45,6 +51,9 @@ def _gem_events() -> dict[str, Id]:
         "ProcessStateChange": 4,
         "SpoolingActivated": 5,
         "SpoolingDeactivated": 6,
+        "ProcessProgramChange": 7,
+        "ConstantChange": 8,
+        "LimitCrossed": 9,
     }
 
 

@@ -44,17 +44,17 @@ class Status:
             (1, 23): self._on_event_names,
         }
 
-    def chosen(self, item: Item | None, kind: str) -> dict[Id, bool]:
+    def chosen(self, item: Item | None, kind: str) -> list[tuple[Id, bool]]:
         """The ids asked for (all, for none), and whether each is a variable of this kind."""
-        known = [id for id, each in self._core.variables.items() if each.kind == kind]
-        return {id: id in known for id in self._core.read_ids(item) or known}
+        known = {id: each for id, each in self._core.variables.items() if each.kind == kind}
+        return [(id, id in known) for id in self._core.read_ids(item) or known]
 
     def values(self, item: Item | None, kind: str) -> Item:
-        return L(*(self._core.value(id) if known else L() for id, known in self.chosen(item, kind).items()))
+        return L(*(self._core.value(id) if known else L() for id, known in self.chosen(item, kind)))
 
     def _names(self, item: Item | None, kind: str) -> Item:
         entries = []
-        for id, known in self.chosen(item, kind).items():
+        for id, known in self.chosen(item, kind):
             texts = (self._core.variables[id].name, self._core.variables[id].unit) if known else ("", "")
             entries.append(L(self._core.id_item(id), *map(A, texts)))
         return L(*entries)
@@ -62,6 +62,6 @@ class Status:
     def _on_event_names(self, item: Item | None) -> Item:
         core = self._core
         names = {ceid: name for name, ceid in core.dictionary.events.items()}
-        data = L(*(core.id_item(id) for id in self.chosen(None, "data")))
+        data = L(*(core.id_item(id) for id, _ in self.chosen(None, "data")))
         ceids = core.read_ids(item) or names
         return L(*(L(core.id_item(id), A(names.get(id, "")), data if id in names else L()) for id in ceids))

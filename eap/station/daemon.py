@@ -14,14 +14,18 @@ from eap.gem.host import Host
 from eap.gem.record import ToolRecord
 from eap.mes.embedded import embedded_broker
 from eap.mes.publisher import Publisher
+from eap.ops.desk import Desk, Target
+from eap.ops.tools import ToolTarget
 from eap.station.description import describe
 from eap.station.links import Links
 from eap.station.systemd import feed_watchdog, notify
 from eap.store.journal import Journal
 from eap.store.outbox import Outbox
+from eap.store.requests import Requests
 from eap.store.store import Store, open_store
 from eap.tasks import cancel
 
+REQUEST_SECONDS: Final = 2
 SEPARATE_SECONDS: Final = 4
 PUBLISH_SECONDS: Final = 3
 
@@ -33,6 +37,7 @@ class Station:
     store: Store
     outbox: Outbox
     hosts: dict[str, Host]
+    publisher: Publisher
 
 
 @contextlib.asynccontextmanager
@@ -45,7 +50,12 @@ async def run_station(config: Config) -> AsyncIterator[Station]:
             await stack.enter_async_context(embedded_broker(settings.mqtt.host, settings.mqtt.tcp_port))
         journal = await Journal.open(store, settings.station)
         outbox = await Outbox.open(journal)
-        publisher = Publisher(settings, outbox)
+        requests = await Requests.open(store)
+        targets: dict[str, Target] = {}
+        publisher = Publisher(settings, outbox, requests, targets)
+        desk = Desk(requests, targets, settings.mqtt.request_bytes)
+        publisher.requests.on_request = desk.submit
+        await desk.settle_leftovers()
         links = stack.enter_context(contextlib.closing(Links()))
         hosts = {}
         for id, tool in config.tools.items():
@@ -53,15 +63,17 @@ async def run_station(config: Config) -> AsyncIterator[Station]:
             record.on_change = publisher.retained.register(publisher.topics.of(id, "state"), record.state)
             publisher.retained.register(publisher.topics.of(id, "description"), partial(describe, tool))
             hosts[id] = Host(record, links.for_tool(tool))
+            targets[id] = ToolTarget(hosts[id], publisher.replay)
 
-        services = [asyncio.create_task(publisher.run()), asyncio.create_task(feed_watchdog(store))]
+        services = [asyncio.create_task(each) for each in (publisher.run(), desk.run(), feed_watchdog(store))]
         serving = [asyncio.create_task(host.run()) for host in hosts.values()]
         stack.push_async_callback(cancel, *services, *serving)
         log.info("started", station=settings.station, tools=len(hosts), store=str(settings.store.path))
         notify(f"READY=1\nSTATUS=serving {len(hosts)} tools")
-        yield Station(store, outbox, hosts)
+        yield Station(store, outbox, hosts, publisher)
 
         notify("STOPPING=1")
+        await desk.close(REQUEST_SECONDS)
         for host in hosts.values():
             host.stop()
         with contextlib.suppress(TimeoutError):

@@ -1,7 +1,7 @@
 """What is still to be published: the events after the cursor, and those that the broker refused."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from typing import Final, Self
 
 from eap.store.journal import Journal
@@ -13,6 +13,7 @@ Topic = tuple[str, str]
 TAIL_BYTES: Final = 8 * 1024 * 1024
 """The newest events are kept in memory too, so a publisher that keeps up reads nothing from disk."""
 
+_SPAN: Final = 20_000
 _UNDELIVERED: Final = "undelivered (sequence, tool, kind, alone, reason)"
 
 
@@ -91,6 +92,20 @@ class Outbox:
     async def singled_out(self, after: int) -> list[StoredEvent]:
         chosen = "SELECT sequence FROM undelivered WHERE alone = 1 AND sequence > ? ORDER BY 1 LIMIT ?"
         return await self._page_as_of_now(f"e.sequence IN ({chosen})", after, PAGE_EVENTS)
+
+    async def history(
+        self, tool: str, kind: str | None, first: int, last: int
+    ) -> AsyncIterator[list[StoredEvent]]:
+        """A tool's delivered events. A span at a time, so that other reads get their turn."""
+        where = (
+            "e.sequence BETWEEN ?1 AND ?2 AND e.tool = ?3 AND (?4 IS NULL OR e.kind = ?4)"
+            " AND e.sequence NOT IN (SELECT sequence FROM undelivered)"
+        )
+        while first <= last:
+            end = min(first + _SPAN, last)
+            page = await self._page_as_of_now(where, first, end, tool, kind)
+            first = page[-1].sequence + 1 if page else end + 1
+            yield page
 
     def delivered_late(self, events: Sequence[StoredEvent]) -> None:
         self.undelivered -= len(events)

@@ -179,7 +179,7 @@ async def test_a_group_of_samples_is_split_and_timed(floor):
 async def test_a_huge_event_does_not_hold_up_another_tool(floor):
     large, small = await floor.add(id="T1"), await floor.add(Sorter(), id="T2")
     await floor.start()
-    body = encode(L(U4(1), U4(9), L(L(U4(9), L(*[L(U4(1), F4(0.1), A("unit"))] * 100_000)))))
+    body = encode(L(U4(1), U4(99), L(L(U4(9), L(*[L(U4(1), F4(0.1), A("unit"))] * 100_000)))))
     slow = asyncio.create_task(large.session.request(Message(6, 11, True, body, 5)))
     served = 0
     while not slow.done():

@@ -17,6 +17,7 @@ from eap.link.hsms.passive import PassiveLink, PassivePort
 from eap.sim.sorter import Sorter
 from eap.station.daemon import run_station
 from eap.tasks import cancel
+from tests.support.contract import check_published, check_request
 from tests.support.mes import Mes
 from tests.support.waiting import until
 
@@ -60,6 +61,7 @@ class Floor:
             self.kill()
         await self._daemon.aclose()
         await self._stack.aclose()
+        check_published(self.prefix, self.mes.messages)
 
     def write_station(self, more="", **mqtt):
         self.file.write_text(
@@ -98,8 +100,12 @@ class Floor:
         return tool
 
     async def stop(self):
+        online = self.station.publisher.connected
         await self._daemon.aclose()
         self.station = None
+        # Or the old status could be taken for that of the next start.
+        with contextlib.suppress(AssertionError):
+            await until(lambda: not online or not self.mes.last(f"{self.prefix}/status").get("online"), 2)
 
     async def restart(self):
         await self.stop()
@@ -134,6 +140,43 @@ class Floor:
 
     async def ready(self, id="T1"):
         await until(lambda: self.state(id).get("stage") == "ready")
+
+    def send(self, op, payload, tool="T1", **options):
+        payload = payload if isinstance(payload, bytes) else json.dumps(payload)
+        self.mes.client.publish(f"{self.prefix}/{tool}/request/{op}", payload, 1, **options)
+
+    def responses(self, id):
+        return [each for each in self.mes.responses if each["id"] == id]
+
+    async def ask(self, op, /, tool="T1", **request):
+        """The response to a request over MQTT."""
+        id = request.setdefault("id", secrets.token_hex(6))
+        await self.listening()
+        before = len(self.responses(id))
+        self.send(op, request, tool)
+        response = (await until(lambda: self.responses(id)[before:]))[0]
+        if response["status"] == "ok":
+            check_request(op, request)
+        return response
+
+    async def do(self, op, /, tool="T1", **request):
+        """The result of a request that must succeed."""
+        response = await self.ask(op, tool, **request)
+        assert response["status"] == "ok", response
+        return response["result"]
+
+    async def refusal(self, op, /, tool="T1", **request):
+        response = await self.ask(op, tool, **request)
+        assert response["status"] == "refused", response
+        return response["error"]
+
+    async def failure(self, op, /, tool="T1", **request):
+        response = await self.ask(op, tool, **request)
+        assert response["status"] == "failed", response
+        return response["result"]
+
+    async def listening(self):
+        await until(lambda: self.mes.last(f"{self.prefix}/status").get("online"))
 
     def query(self, sql, *parameters):
         with contextlib.closing(sqlite3.connect(self.store)) as db:

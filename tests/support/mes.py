@@ -19,6 +19,7 @@ def strict_json(payload):
 class Mes:
     def __init__(self, broker, topic="#", prepare=lambda client: None):
         self.messages = []
+        self.responses = []
         self._events = []
         self._last = {}
         version = paho.MQTTv311 if broker.embedded else paho.MQTTv5
@@ -48,6 +49,8 @@ class Mes:
         self._last[message.topic] = payload
         if "specversion" in payload:
             self._events.append(payload)
+        elif "/response/" in message.topic:
+            self.responses.append(payload)
 
     def last(self, topic):
         return self._last.get(topic, {})

@@ -69,6 +69,17 @@ def build(port):
         tool.collection_events[ceid] = gem.CollectionEvent(ceid, name, [])
     tool.alarms[7] = gem.Alarm(7, "Vacuum", "Vacuum lost", 2, 2007, 2008)
 
+    tool.equipment_constants[201] = gem.EquipmentConstant(201, "Speed", 0, 100, 50, "%", variables.U2, False)
+    tool.remote_commands["LOAD"] = gem.RemoteCommand("LOAD", "Load", ["LOT", "SLOT"], 2009)
+    tool.told = []
+    tool.callbacks.rcmd_LOAD = lambda **parameters: tool.told.append(parameters)
+
+    def on_display(_, message):
+        tool.told.append(settings.streams_functions.decode(message).TEXT.get())
+        return tool.stream_function(10, 4)(0)
+
+    tool.register_stream_function(10, 3, on_display)
+
     # secsgem has the messages of a trace, but no trace.
     def sample(trid, group):
         for number in range(group, 200, group):
@@ -99,7 +110,9 @@ def obey(tool, order):
         tool.settings.timeouts.t3, t3 = 0.2, tool.settings.timeouts.t3
         (tool.set_alarm if order["on"] else tool.clear_alarm)(order["alarm"])
         tool.settings.timeouts.t3 = t3
-    return None
+    if "control" in order:
+        return tool.control_state.current.name
+    return tool.told if "tell" in order else None
 
 
 if __name__ == "__main__":

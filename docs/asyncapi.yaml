@@ -1,0 +1,279 @@
+asyncapi: 3.0.0
+info:
+  title: eap station
+  version: 0.1.0
+  description: >-
+    Every topic of one station. All messages are QoS 1. Later versions may add members, types and ops,
+    so ignore what you do not know. The meaning of each is in mqtt.md and requests.md.
+defaultContentType: application/json
+servers:
+  broker: {host: "127.0.0.1:1883", protocol: mqtt, protocolVersion: "5"}
+
+channels:
+  status:
+    address: "{prefix}/status"
+    description: Retained. The last will sets it false.
+    parameters: {prefix: {$ref: "#/components/parameters/prefix"}}
+    messages: {status: {payload: {$ref: "#/components/schemas/Status"}}}
+  state:
+    address: "{prefix}/{tool}/state"
+    description: Retained.
+    parameters: &tool
+      prefix: {$ref: "#/components/parameters/prefix"}
+      tool: {$ref: "#/components/parameters/tool"}
+    messages: {state: {payload: {$ref: "#/components/schemas/State"}}}
+  description:
+    address: "{prefix}/{tool}/description"
+    description: Retained.
+    parameters: *tool
+    messages: {description: {payload: {$ref: "#/components/schemas/Description"}}}
+  events:
+    address: "{prefix}/{tool}/{kind}"
+    parameters:
+      <<: *tool
+      kind: {description: "The first part of the event's type: lot, bin, alarm, trace, event, ..."}
+    messages: {event: {payload: {$ref: "#/components/schemas/Event"}}}
+  requests:
+    address: "{prefix}/{tool}/request/{op}"
+    description: Never retained. The arguments of each op are under components/schemas as `op.<op>`.
+    parameters: &op
+      <<: *tool
+      op: {description: The name of an op.}
+    messages: {request: {payload: {$ref: "#/components/schemas/Request"}}}
+  responses:
+    address: "{prefix}/{tool}/response/{op}"
+    parameters: *op
+    messages: {response: {payload: {$ref: "#/components/schemas/Response"}}}
+
+operations:
+  sendStatus: {action: send, channel: {$ref: "#/channels/status"}, bindings: &retained {mqtt: {qos: 1, retain: true}}}
+  sendState: {action: send, channel: {$ref: "#/channels/state"}, bindings: *retained}
+  sendDescription: {action: send, channel: {$ref: "#/channels/description"}, bindings: *retained}
+  sendEvent: {action: send, channel: {$ref: "#/channels/events"}, bindings: &plain {mqtt: {qos: 1, retain: false}}}
+  receiveRequest:
+    action: receive
+    channel: {$ref: "#/channels/requests"}
+    reply: {channel: {$ref: "#/channels/responses"}}
+    bindings: *plain
+
+components:
+  parameters:
+    prefix: {description: "eap/<station>, unless mqtt.prefix is set. It may have several levels."}
+    tool: {description: "The id of a tool or a cell, with %, /, + and # percent-encoded."}
+  schemas:
+    Status:
+      type: object
+      required: [online]
+      properties:
+        online: &boolean {type: boolean}
+        undelivered: &count {type: integer, minimum: 0}
+    State:
+      type: object
+      required: [tool, link, communicating, control, process_state, stage, problem, warnings, lot, alarms]
+      properties:
+        tool: &text {type: string}
+        link: {enum: [up, down]}
+        communicating: *boolean
+        control: &control
+          enum: [equipment_offline, attempt_online, host_offline, online_local, online_remote, online, offline, unknown]
+        stage: *text
+        problem: &textOrNull {type: [string, "null"]}
+        model: *textOrNull
+        software: *textOrNull
+        warnings: &texts {type: array, items: *text}
+        lot: *textOrNull
+        alarms:
+          type: array
+          items:
+            type: object
+            required: [alid, category, text, since]
+            properties:
+              alid: &id {type: [integer, string]}
+              since: &time {type: string, pattern: '^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}(Z|[+-][0-9:]+)$'}
+    Description:
+      type: object
+      required: [tool, revision]
+      properties:
+        tool: *text
+        revision: *text
+        variables: &object {type: object}
+        events: *object
+        alarms: *object
+        traces: *object
+    Event:
+      description: >-
+        CloudEvents 1.0. What `data` has beyond this is under `data.<type>`. A type that is not listed
+        is a site's own role, with `data.eap.event.reported`.
+      type: object
+      required: [specversion, id, source, type, time, sequence, data]
+      properties:
+        specversion: {const: "1.0"}
+        id: *text
+        source: *text
+        type: {type: string, pattern: '^eap\.[a-z0-9_]+\.[a-z0-9_]+$'}
+        time: *time
+        sequence: &sequence {type: string, pattern: '^\d{20}$'}
+        previous: *sequence
+        data:
+          type: object
+          required: [tool, lot]
+          properties:
+            tool: *text
+            lot: *textOrNull
+            spooled: {const: true}
+            redelivered: {const: true}
+    Request:
+      type: object
+      required: [id]
+      properties:
+        id: {type: [string, integer], minLength: 1, maxLength: 200}
+        expires: {type: [string, "null"], format: date-time}
+    Response:
+      type: object
+      required: [id, status, result, error]
+      properties:
+        id: {type: [string, integer, "null"]}
+        status: {enum: [ok, refused, failed, unknown]}
+        error: *textOrNull
+
+    data.eap.event.reported:
+      required: [ceid, name, values]
+      properties:
+        ceid: *id
+        name: *textOrNull
+        values: *object
+        reports: {type: array, items: {type: object, required: [rptid, values]}}
+    data.eap.lot.started: {required: [lot]}
+    data.eap.lot.completed:
+      required: [units, bins]
+      properties:
+        units: *count
+        bins: {type: object, additionalProperties: *count}
+        yield: {type: number, minimum: 0, maximum: 1}
+        started: *time
+        partial: {const: true}
+    data.eap.bin.result:
+      required: [units]
+      properties:
+        units: {type: array, items: {type: object, required: [site, unit, hard_bin, soft_bin]}}
+        problem: *text
+    data.eap.alarm.set: &alarm
+      required: [alid, category, text]
+      properties:
+        alid: *id
+        category: {type: [integer, "null"]}
+        category_name: *textOrNull
+        text: *textOrNull
+        duration_s: {type: [number, "null"], minimum: 0}
+        repeated: {const: true}
+        reconciled: {const: true}
+    data.eap.alarm.cleared: {<<: *alarm, required: [alid, category, text, duration_s]}
+    data.eap.trace.sampled:
+      required: [trid, name, samples]
+      properties:
+        name: *textOrNull
+        samples:
+          type: array
+          items: {type: object, required: [number, time, values], properties: {time: *time, values: *object}}
+    data.eap.link.up: {required: [peer]}
+    data.eap.link.down: {required: [reason]}
+    data.eap.control.changed: {required: [control, before], properties: {control: *control, before: *control}}
+    data.eap.terminal.message: {required: [terminal, text], properties: {text: *textOrNull}}
+    data.eap.terminal.refused: {required: [terminal]}
+    data.eap.message.unhandled: &unread {required: [message, bytes, error, value]}
+    data.eap.message.unreadable: *unread
+    data.eap.message.complaint: {required: [message, meaning, about]}
+    data.eap.limit.crossed: {required: [variable, limit, direction]}
+    data.eap.constant.changed: {required: [constant]}
+    data.eap.exception.posted: {required: [exception, severity, text, actions], properties: {actions: {type: array}}}
+    data.eap.exception.cleared: {required: [exception, severity, text]}
+    data.eap.exception.recovery_ended:
+      required: [exception, recovered, errors]
+      properties:
+        recovered: *boolean
+        errors: &errors {type: array, items: {type: object, required: [code, meaning, text]}}
+    data.eap.recipe.changed: {required: [recipe, change]}
+    data.eap.recipe.received: &recipe {required: [recipe, form, hash]}
+    data.eap.recipe.sent: *recipe
+    data.eap.recipe.missing: {required: [recipe, form]}
+    data.eap.recipe.failed: {required: [recipe, error]}
+    data.eap.recipe.verified: {required: [recipe, errors], properties: {errors: *errors}}
+    data.eap.recipe.checked:
+      required: [recipe, equal, approved, hash, differences]
+      properties: {equal: *boolean, differences: *texts}
+
+    op.ping: {properties: {establish: *boolean}}
+    op.loopback: {properties: {bytes: *count}}
+    op.online: &none {properties: {}}
+    op.offline: *none
+    op.local: *none
+    op.remote: *none
+    op.clock: *none
+    op.clock_set: {properties: {time: *text, format: {enum: [short, long, extended]}}}
+    op.terminal: {required: [text], properties: {text: {type: [string, array]}, terminal: *count}}
+    op.command: &command {required: [name], properties: {name: *text, parameters: {type: [object, "null"]}}}
+    op.status: {properties: {variables: &ids {type: array, items: *id}}}
+    op.variables: {properties: {variables: *ids, data: *boolean}}
+    op.events: *none
+    op.constants: {properties: {constants: *ids}}
+    op.constants_list: {properties: {constants: *ids}}
+    op.constants_set: {required: [values], properties: {values: *object}}
+    op.limits: {properties: {variables: *ids}}
+    op.limits_set:
+      required: [variable, limits]
+      properties: {variable: *text, limits: {type: array, items: {type: object, required: [id]}}}
+    op.report: {properties: {event: *text, rptid: *id}}
+    op.reports_setup: *none
+    op.trace_start:
+      required: [name]
+      properties: {name: *text, trid: *id, period: {type: number}, group: *count, variables: *texts}
+    op.trace_stop: {required: [name], properties: {name: *text}}
+    op.spool_purge: *none
+    op.replay: {required: [from], properties: {from: *id, to: *id, kind: *text}}
+    op.alarms: {properties: {enabled: *boolean}}
+    op.alarms_enable: &alarms {required: [alarms], properties: {alarms: {oneOf: [{const: all}, *ids]}}}
+    op.alarms_disable: *alarms
+    op.alarm_forget: {required: [alid], properties: {alid: *id}}
+    op.exception_recover: {required: [exception, action], properties: {exception: *text, action: *text}}
+    op.exception_abort: {required: [exception], properties: {exception: *text}}
+    op.recipes: {properties: {form: &form {enum: [unformatted, formatted, stream15]}}}
+    op.recipe_upload: {required: [name], properties: {name: *text, form: *form, large: *boolean, content: *boolean}}
+    op.recipe_download: {required: [name], properties: {name: *text, version: *count, large: *boolean}}
+    op.recipe_check: {required: [name], properties: {name: *text, large: *boolean}}
+    op.recipe_delete: {required: [names], properties: {names: *texts, form: *form}}
+    op.recipe_select: *command
+    op.recipe_verify: {required: [names], properties: {names: *texts}}
+    op.recipe_action:
+      required: [names, action]
+      properties:
+        names: *texts
+        action: {enum: [protect, unprotect, verify, link, unlink, certify, decertify]}
+        namespace: *text
+    op.recipe_put:
+      required: [name]
+      properties:
+        name: *text
+        form: *form
+        text: *text
+        base64: *text
+        commands: {type: array, items: {type: object, required: [code]}}
+        attributes: *object
+    op.recipe_get: {required: [name], properties: {name: *text, version: *count}}
+    op.recipe_approve: {required: [name, version], properties: {name: *text, version: *count}}
+    op.recipe_library: {properties: {name: *text}}
+    op.object_get:
+      required: [type]
+      properties:
+        specifier: *text
+        type: *text
+        ids: *texts
+        filters: {type: array, items: {type: object, required: [attribute]}}
+        attributes: *texts
+    op.object_set:
+      required: [type, ids, attributes]
+      properties: {specifier: *text, type: *text, ids: *texts, attributes: *object}
+    op.object_types: {properties: {specifier: *text}}
+    op.object_attributes: {properties: {specifier: *text, types: *texts}}
+    op.object_create: {required: [type], properties: {specifier: *text, type: *text, attributes: *object}}
+    op.object_delete: {required: [specifier], properties: {specifier: *text, attributes: *object}}
+    op.sml: {required: [text], properties: {text: *text}}

@@ -1,0 +1,41 @@
+"""What the roles of GEM's own events add to their data."""
+
+from collections.abc import Callable
+from typing import Any, Final
+
+from eap.config.tool import ToolConfig
+from eap.events.reports import Reading
+from eap.secs.shapes import id_key
+
+_DIRECTIONS: Final = {0: "rising", 1: "falling"}
+_CHANGES: Final = {1: "created", 2: "edited", 3: "deleted"}
+
+
+def _coded(reading: Reading, role: str, names: dict[Any, str]) -> Any:
+    code = id_key(reading.first(role))
+    return names.get(code, code)
+
+
+def _limit_crossed(reading: Reading, config: ToolConfig) -> dict[str, Any]:
+    return {
+        "variable": _coded(reading, "limit_variable", config.variable_names),
+        "limit": reading.first("limit_id"),
+        "direction": _coded(reading, "limit_direction", _DIRECTIONS),
+    }
+
+
+def _recipe_changed(reading: Reading, config: ToolConfig) -> dict[str, Any]:
+    name = reading.first("recipe")
+    return {
+        "recipe": None if name is None else str(name),
+        "change": _coded(reading, "recipe_change", _CHANGES),
+    }
+
+
+MEANINGS: Final[dict[str, Callable[[Reading, ToolConfig], dict[str, Any]]]] = {
+    "limit.crossed": _limit_crossed,
+    "recipe.changed": _recipe_changed,
+    "constant.changed": lambda reading, config: {
+        "constant": _coded(reading, "constant", config.variable_names)
+    },
+}

@@ -1,0 +1,73 @@
+"""Data sets (stream 13): those that we fetch from the tool, and those that it fetches from us."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import Final
+
+from eap.gem.arrival import Answer, Arrival, Handler, Handlers
+from eap.gem.errors import GemError
+from eap.gem.tool import Tool
+from eap.secs.codec import decode
+from eap.secs.datasets import OK, READ_BYTES, UNKNOWN_NAME, Offers, pull
+from eap.secs.items import U4, B, Item, L
+from eap.secs.shapes import fields
+
+
+async def reset(tool: Tool) -> None:
+    """Close what an earlier connection left open."""
+    if tool.config.recipes.large and not tool.data_sets_reset:
+        tool.data_sets_reset = True
+        await tool.ask_part(13, 9, optional=True)
+
+
+async def fetch_item(tool: Tool, name: Item) -> Item | None:
+    """A whole data set that is one encoded item. It may be as large as a message."""
+    limits, data = tool.config.limits, bytearray()
+    # A slow line must get each read through well within T3.
+    size = 4096 if tool.session.channel.has_blocks else min(READ_BYTES, limits.message_bytes // 2)
+    async with contextlib.aclosing(pull(tool.ask, U4(next(tool.handles)), name, 0, size)) as reads:
+        async for pieces, _ in reads:
+            data += b"".join(pieces)
+            if len(data) > limits.message_bytes:
+                raise GemError(f"the data set is over the limit of {limits.message_bytes:,} bytes")
+    return await asyncio.to_thread(decode, bytes(data), limits.for_codec)
+
+
+@contextlib.contextmanager
+def offered(tool: Tool, name: Item, data: bytes) -> Iterator[None]:
+    if name.data in tool.offers.data:
+        raise GemError("a data set of this name is being transferred already")
+    tool.offers.data[name.data] = data
+    try:
+        with tool.expecting(("read", name.data)):
+            yield
+    finally:
+        del tool.offers.data[name.data]
+
+
+async def until_fetched(tool: Tool, name: Item) -> None:
+    """Within `offered`. Each read gives the tool another T3."""
+    while not await tool.news_of(("read", name.data), "the tool's next read of the data set"):
+        pass
+
+
+async def _on_ready_to_read(tool: Tool, arrival: Arrival) -> Answer:
+    (name,) = fields(arrival.item, 1, "the message")
+    return Answer(L(name, B(OK if tool.announce(("data set", name.data), True) else UNKNOWN_NAME)))
+
+
+def _served(method: Callable[[Offers, Item | None], Item | None]) -> Handler:
+    async def serve(tool: Tool, arrival: Arrival) -> Answer:
+        return Answer(method(tool.offers, arrival.item))
+
+    return serve
+
+
+HANDLERS: Final[Handlers] = {
+    (13, 1): _on_ready_to_read,
+    (13, 3): _served(Offers.on_open),
+    (13, 5): _served(Offers.on_read_request),
+    (13, 7): _served(Offers.on_close),
+    (13, 9): _served(Offers.on_reset),
+}

@@ -1,0 +1,1 @@
+"""What the MES can ask: the life of a request, and a file of ops per capability."""

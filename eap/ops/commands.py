@@ -1,0 +1,63 @@
+"""Remote commands. Only those that the tool's file declares can be sent."""
+
+from typing import Any, Final
+
+from eap.config.problems import suggest
+from eap.config.tool import ToolConfig
+from eap.gem.commands import send_command
+from eap.ops.op import Arguments, Call, Refusal, op, outcome
+
+_USUAL_NAMES: Final = {"local": "LOCAL", "remote": "REMOTE", "recipe_select": "PP-SELECT"}
+
+
+class Command(Arguments):
+    name: str
+    parameters: dict[str, Any] | None = None
+
+
+def urgency(config: ToolConfig, op: str, arguments: Arguments) -> str | None:
+    """The command's name, if it is one that stops the tool."""
+    if isinstance(arguments, Command) and (declared := config.commands.get(arguments.name)):
+        return arguments.name if declared.is_urgent(arguments.name) else None
+    return None
+
+
+@op("command")
+async def command(call: Call, arguments: Command) -> Any:
+    declared = call.record.config.commands
+    if arguments.name not in declared:
+        fix = suggest(arguments.name, declared, "Declare it under `commands` in the tool's file.")
+        raise Refusal(f"the command `{arguments.name[:80]}` is not declared. {fix}")
+    ack, faults = await send_command(call.tool, arguments.name, arguments.parameters or {})
+    return outcome(ack, **({"parameters": faults} if faults else {}))
+
+
+def _with_role(config: ToolConfig, role: str) -> str:
+    name = next((name for name, each in config.commands.items() if each.role == role), _USUAL_NAMES[role])
+    if name not in config.commands:
+        raise Refusal(f"no command does this. Declare {name} under `commands`, or give one `role: {role}`.")
+    return name
+
+
+@op("local")
+async def local(call: Call, arguments: Arguments) -> Any:
+    return await command(call, Command(name=_with_role(call.record.config, "local")))
+
+
+@op("remote")
+async def remote(call: Call, arguments: Arguments) -> Any:
+    return await command(call, Command(name=_with_role(call.record.config, "remote")))
+
+
+class Select(Arguments):
+    name: str
+    parameters: dict[str, Any] = {}
+
+
+@op("recipe_select")
+async def recipe_select(call: Call, arguments: Select) -> Any:
+    name = _with_role(call.record.config, "recipe_select")
+    first = next(iter(call.record.config.commands[name].parameters), None)
+    if first is None:
+        raise Refusal(f"{name} is declared without parameters. Its first one takes the recipe's name.")
+    return await command(call, Command(name=name, parameters=arguments.parameters | {first: arguments.name}))

@@ -1,0 +1,79 @@
+"""A tool as the target of requests: what is allowed, and when."""
+
+import asyncio
+import contextlib
+from typing import Any, Final
+
+from eap.config.ops import READING_OPS
+from eap.config.problems import suggest
+from eap.gem.host import Host
+from eap.gem.tool import Tool
+from eap.ops import alarms, commands, control, data, objects, raw, recipes, variables  # noqa: F401  (they fill OPS)
+from eap.ops.desk import Begin
+from eap.ops.op import OPS, Call, Needs, Refusal, Replay
+from eap.ops.turns import Turns
+
+START_UP_SECONDS: Final = 10
+"""How long a request waits for a start-up that is under way."""
+
+
+class ToolTarget:
+    def __init__(self, host: Host, replay: Replay) -> None:
+        self._host, self._replay = host, replay
+        self._turns = Turns()
+
+    async def perform(self, op: str, arguments: dict[str, Any], begin: Begin) -> Any:
+        record = self._host.record
+        if op not in OPS:
+            raise Refusal(f"there is no op `{op}`. {suggest(op, OPS)}")
+        reading = op in READING_OPS
+        if not reading and op not in record.config.allow:
+            raise Refusal(f"`{op}` is not allowed on {record.id}. List it under `allow` in the tool's file.")
+        declared = OPS[op]
+        read = declared.read(arguments)
+        # A request is for the tool as its sender saw it: it does not wait through a lost link.
+        connection = self._host.tool
+        turn = (
+            contextlib.nullcontext()
+            if reading
+            else self._turns.take(commands.urgency(record.config, op, read))
+        )
+        async with turn:
+            await self._wait_for(declared.needs, connection)
+            await begin()
+            if problem := self._problem(declared.needs, connection):
+                raise Refusal(problem)
+            try:
+                return await declared.run(Call(record, connection, self._replay), read)
+            finally:
+                if not reading:
+                    record.log.info("request", op=op, name=arguments.get("name"))
+
+    async def _wait_for(self, needs: Needs, connection: Tool | None) -> None:
+        status, loop = self._host.record.status, asyncio.get_running_loop()
+        deadline = loop.time() + START_UP_SECONDS
+        while problem := self._problem(needs, connection):
+            if (
+                connection is None
+                or connection is not self._host.tool
+                or status.problem
+                or loop.time() > deadline
+            ):
+                raise Refusal(problem)
+            await asyncio.sleep(0.02)
+
+    def _problem(self, needs: Needs, connection: Tool | None) -> str | None:
+        status = self._host.record.status
+        if needs == "nothing":
+            return None
+        if connection is None or connection is not self._host.tool or status.link == "down":
+            return f"the link is down: {status.problem or 'it was lost after the request came'}"
+        if needs == "communicating":
+            ready = status.communicating
+        else:
+            ready = status.stage == "ready" and not connection.draining and not connection.stirred.is_set()
+        return (
+            None
+            if ready
+            else f"the tool is not ready, at stage {status.stage}: {status.problem or 'under way'}"
+        )
