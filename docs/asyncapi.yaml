@@ -21,7 +21,9 @@ channels:
     parameters: &tool
       prefix: {$ref: "#/components/parameters/prefix"}
       tool: {$ref: "#/components/parameters/tool"}
-    messages: {state: {payload: {$ref: "#/components/schemas/State"}}}
+    messages:
+      state: {payload: {$ref: "#/components/schemas/State"}}
+      cellState: {payload: {$ref: "#/components/schemas/CellState"}}
   description:
     address: "{prefix}/{tool}/description"
     description: Retained.
@@ -90,6 +92,10 @@ components:
             properties:
               alid: &id {type: [integer, string]}
               since: &time {type: string, pattern: '^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}(Z|[+-][0-9:]+)$'}
+    CellState:
+      type: object
+      required: [tool, flow, parts, lot]
+      properties: {tool: *text, flow: *text, parts: {type: object, additionalProperties: *text}, lot: *textOrNull}
     Description:
       type: object
       required: [tool, revision]
@@ -175,6 +181,7 @@ components:
         samples:
           type: array
           items: {type: object, required: [number, time, values], properties: {time: *time, values: *object}}
+    data.eap.cell.fault: {required: [error]}
     data.eap.link.up: {required: [peer]}
     data.eap.link.down: {required: [reason]}
     data.eap.control.changed: {required: [control, before], properties: {control: *control, before: *control}}

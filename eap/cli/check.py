@@ -13,6 +13,8 @@ def check(station_file: StationFile) -> None:
     for warning in config.warnings:
         typer.echo(f"{warning.place}: warning: {warning.text}", err=True)
     typer.echo(f"Station {config.station.station} is valid, with {len(config.tools)} tool(s).")
+    for name, cell in config.cells.items():
+        typer.echo(f"  {name}: {cell.flow} cell of {', '.join(dict.fromkeys(cell.parts.values()))}")
     for tool in config.tools.values():
         counts = f"{len(tool.variables)} variables, {len(tool.events)} events, {len(tool.traces)} traces"
         typer.echo(f"  {tool.id}: {tool.link}; {counts}")

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from eap.config.checks import NUMBERED, check_across, check_ids, check_tool, warn_of_tool
 from eap.config.fields import is_loopback
+from eap.config.load_cells import load_cells
 from eap.config.problems import ConfigError, Place, Problem
 from eap.config.profiles import with_profile
 from eap.config.station import Config, StationConfig
@@ -30,6 +31,8 @@ def load(path: Path) -> Config:
                 tools[tool.id] = tool
                 warnings += warn_of_tool(tool, tool_tree)
     problems += check_across(trees)
+    ids = [str(each.get("id")) for each in trees]
+    cells = load_cells(tree.section("cells"), tools, ids, problems)
     if problems or station is None:
         raise ConfigError(problems)
     if station.http:
@@ -39,7 +42,7 @@ def load(path: Path) -> Config:
     if station.mqtt.embedded and not is_loopback(station.mqtt.host):
         text = "the embedded broker lets anyone in who can reach it. Keep it on 127.0.0.1, or run Mosquitto."
         warnings.append(Problem(tree.places["mqtt"], text))
-    return Config(station, tools, sorted(set(warnings)))
+    return Config(station, tools, sorted(set(warnings)), cells)
 
 
 def load_station(path: Path, *keys: str) -> StationConfig:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from eap.config.cells import CellConfig
 from eap.config.fields import ExistingFile, FilePath, Host, Lower, Name, Port, Section, Whole
 from eap.config.files import read_text_file
 from eap.config.problems import ConfigError, Problem
@@ -113,6 +114,8 @@ class StationConfig(Section):
     mqtt: Mqtt = Mqtt()
     http: Http | None = None
     log: Log = Log()
+    cells: dict[Name, Any] = {}
+    """Raw: each flow has its own model. See `Config.cells`."""
     tools: FilePath = Field(default=Path("tools"), validate_default=True)
 
 
@@ -123,3 +126,4 @@ class Config:
     station: StationConfig
     tools: dict[str, ToolConfig]
     warnings: list[Problem]
+    cells: dict[str, CellConfig]

@@ -37,7 +37,6 @@ _WORDING: Final = {
 }
 _OTHER_KEYS: Final = {
     "password": "Keep secrets out of this file: use `password_file` or `password_env`.",
-    "cells": "This version runs no cell flows. Remove it.",
 }
 
 

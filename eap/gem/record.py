@@ -49,6 +49,8 @@ class ToolRecord:
         self.config, self.journal, self.id = config, journal, config.id
         self.log = structlog.get_logger().bind(tool=config.id)
         self.on_change: Callable[[], None] = lambda: None
+        self.listeners: dict[str, tuple[Callable[[Reading], None], Callable[[], None]]] = {}
+        """Who follows this tool: each hears its readings, within their commit, and its changes of status."""
         self.status = Status()
         self.lots = Lots()
         self.alarms: Alarms = ()
@@ -123,6 +125,8 @@ class ToolRecord:
         if any(getattr(self.status, name) != value for name, value in changes.items()):
             vars(self.status).update(changes)
             self.on_change()
+            for _, on_status in self.listeners.values():
+                on_status()
 
     def warn(self, text: str, key: str | None = None) -> None:
         """Log it and show it in the tool's state, once per connection."""
@@ -160,6 +164,8 @@ class ToolRecord:
         # A spooled message is history, and says nothing of the present.
         if "spooled" not in event.data:
             events += self.observe(reading)
+        for on_reading, _ in () if repeat else self.listeners.values():
+            on_reading(reading)
         return events
 
     def observe(self, reading: Reading) -> list[Event]:

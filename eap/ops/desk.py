@@ -3,7 +3,7 @@
 import asyncio
 from collections import Counter, deque
 from collections.abc import Awaitable, Callable, Mapping
-from typing import Any, Final, NoReturn, Protocol
+from typing import Any, Final, Literal, NoReturn, Protocol
 
 import msgspec
 import structlog
@@ -147,7 +147,7 @@ class Desk:
             self._answer(number, reading.id, "unknown" if begun else "refused", error="the daemon stopped")
             raise
         except Exception as error:
-            status, result, text = _verdict(error)
+            status, result, text = verdict(error)
             self._answer(number, reading.id, status if begun else "refused", result, text)
         finally:
             self._open[request.target] -= 1
@@ -163,7 +163,7 @@ class Desk:
         self._requests.answer(number, status, to_json(response).decode())
 
 
-def _verdict(error: Exception) -> tuple[str, Any, str]:
+def verdict(error: Exception) -> tuple[Literal["refused", "failed", "unknown"], Any, str]:
     """Status, result and error text. In doubt it is `unknown`, the one answer that is never false."""
     if isinstance(error, Refusal | EncodeError):
         return "refused", None, str(error)

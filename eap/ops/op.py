@@ -4,9 +4,9 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import Any, Final, Literal, TypeVar, get_type_hints
 
-import msgspec
-
 from eap.config.problems import suggest
+from eap.events.orders import Arguments as Arguments
+from eap.events.orders import Refusal as Refusal
 from eap.gem.record import ToolRecord
 from eap.gem.tool import Tool
 from eap.link.errors import LinkDown
@@ -18,20 +18,12 @@ Replay = Callable[[str, str | None, int, int | None], Awaitable[int]]
 Needs = Literal["ready", "communicating", "nothing"]
 
 
-class Refusal(Exception):
-    """`refused`. Raise it only before anything that could change the tool was sent."""
-
-
 class Failure(Exception):
     """`failed`: the tool said no."""
 
     def __init__(self, error: str, result: Any = None) -> None:
         super().__init__(error)
         self.result = result
-
-
-class Arguments(msgspec.Struct, forbid_unknown_fields=True, kw_only=True):
-    """The base of each op's arguments; alone, for an op that takes none."""
 
 
 @dataclass
@@ -63,27 +55,17 @@ class Op:
     arguments: type[Arguments]
     needs: Needs
 
-    def read(self, given: dict[str, Any]) -> Arguments:
-        known = [each.encode_name for each in msgspec.structs.fields(self.arguments)]
-        for name in given:
-            if name not in known:
-                raise Refusal(f"unknown argument `{name[:80]}`. {suggest(name, known)}")
-        try:
-            return msgspec.convert(given, self.arguments)
-        except msgspec.ValidationError as error:
-            raise Refusal(f"bad arguments: {str(error)[:300]}") from None
-
 
 OPS: Final[dict[str, Op]] = {}
 
 Run = TypeVar("Run", bound=Callable[..., Awaitable[Any]])
 
 
-def op(name: str, needs: Needs = "ready", table: dict[str, Op] = OPS) -> Callable[[Run], Run]:
+def op(name: str, needs: Needs = "ready") -> Callable[[Run], Run]:
     """Declare `async def run(call, arguments)`. Its name must also stand in `config.ops`."""
 
     def declare(run: Run) -> Run:
-        table[name] = Op(run, get_type_hints(run)["arguments"], needs)
+        OPS[name] = Op(run, get_type_hints(run)["arguments"], needs)
         return run
 
     return declare

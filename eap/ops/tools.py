@@ -6,6 +6,7 @@ from typing import Any, Final
 
 from eap.config.ops import READING_OPS
 from eap.config.problems import suggest
+from eap.events.orders import read_arguments
 from eap.gem.host import Host
 from eap.gem.tool import Tool
 from eap.ops import alarms, commands, control, data, objects, raw, recipes, variables  # noqa: F401  (they fill OPS)
@@ -19,20 +20,20 @@ START_UP_SECONDS: Final = 10
 
 class ToolTarget:
     def __init__(self, host: Host, replay: Replay) -> None:
-        self._host, self._replay = host, replay
+        self.host, self._replay = host, replay
         self._turns = Turns()
 
     async def perform(self, op: str, arguments: dict[str, Any], begin: Begin) -> Any:
-        record = self._host.record
+        record = self.host.record
         if op not in OPS:
             raise Refusal(f"there is no op `{op}`. {suggest(op, OPS)}")
         reading = op in READING_OPS
         if not reading and op not in record.config.allow:
             raise Refusal(f"`{op}` is not allowed on {record.id}. List it under `allow` in the tool's file.")
         declared = OPS[op]
-        read = declared.read(arguments)
+        read = read_arguments(declared.arguments, arguments)
         # A request is for the tool as its sender saw it: it does not wait through a lost link.
-        connection = self._host.tool
+        connection = self.host.tool
         turn = (
             contextlib.nullcontext()
             if reading
@@ -49,13 +50,21 @@ class ToolTarget:
                 if not reading:
                     record.log.info("request", op=op, name=arguments.get("name"))
 
+    async def act(self, op: str, arguments: dict[str, Any]) -> Any:
+        """For the tool's cell, which is allowed by being configured. It waits for nothing."""
+        declared = OPS[op]
+        if problem := self._problem(declared.needs, self.host.tool):
+            raise Refusal(problem)
+        call = Call(self.host.record, self.host.tool, self._replay)
+        return await declared.run(call, read_arguments(declared.arguments, arguments))
+
     async def _wait_for(self, needs: Needs, connection: Tool | None) -> None:
-        status, loop = self._host.record.status, asyncio.get_running_loop()
+        status, loop = self.host.record.status, asyncio.get_running_loop()
         deadline = loop.time() + START_UP_SECONDS
         while problem := self._problem(needs, connection):
             if (
                 connection is None
-                or connection is not self._host.tool
+                or connection is not self.host.tool
                 or status.problem
                 or loop.time() > deadline
             ):
@@ -63,15 +72,15 @@ class ToolTarget:
             await asyncio.sleep(0.02)
 
     def _problem(self, needs: Needs, connection: Tool | None) -> str | None:
-        status = self._host.record.status
+        status = self.host.record.status
         if needs == "nothing":
             return None
-        if connection is None or connection is not self._host.tool or status.link == "down":
+        if connection is None or connection is not self.host.tool or status.link == "down":
             return f"the link is down: {status.problem or 'it was lost after the request came'}"
         if needs == "communicating":
             ready = status.communicating
         else:
-            ready = status.stage == "ready" and not connection.draining and not connection.stirred.is_set()
+            ready = status.stage == "ready" and status.online and not connection.draining
         return (
             None
             if ready

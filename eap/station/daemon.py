@@ -9,6 +9,8 @@ from typing import Final
 
 import structlog
 
+from eap.cells.cell import Cell
+from eap.cells.flows import FLOWS
 from eap.config.station import Config
 from eap.gem.host import Host
 from eap.gem.record import ToolRecord
@@ -38,6 +40,7 @@ class Station:
     outbox: Outbox
     hosts: dict[str, Host]
     publisher: Publisher
+    cells: dict[str, Cell]
 
 
 @contextlib.asynccontextmanager
@@ -57,23 +60,30 @@ async def run_station(config: Config) -> AsyncIterator[Station]:
         publisher.requests.on_request = desk.submit
         await desk.settle_leftovers()
         links = stack.enter_context(contextlib.closing(Links()))
-        hosts = {}
+        hosts, tools, cells = {}, {}, {}
         for id, tool in config.tools.items():
             record = await ToolRecord.load(tool, journal)
             record.on_change = publisher.retained.register(publisher.topics.of(id, "state"), record.state)
             publisher.retained.register(publisher.topics.of(id, "description"), partial(describe, tool))
             hosts[id] = Host(record, links.for_tool(tool))
-            targets[id] = ToolTarget(hosts[id], publisher.replay)
+            targets[id] = tools[id] = ToolTarget(hosts[id], publisher.replay)
+        for id, wanted in config.cells.items():
+            cell = Cell(id, wanted, FLOWS[wanted.flow](wanted, config.tools), journal, tools)
+            cell.on_change = publisher.retained.register(publisher.topics.of(id, "state"), cell.state)
+            targets[id] = cells[id] = await cell.start()
+            stack.push_async_callback(cell.detach)
 
         services = [asyncio.create_task(each) for each in (publisher.run(), desk.run(), feed_watchdog(store))]
         serving = [asyncio.create_task(host.run()) for host in hosts.values()]
         stack.push_async_callback(cancel, *services, *serving)
         log.info("started", station=settings.station, tools=len(hosts), store=str(settings.store.path))
         notify(f"READY=1\nSTATUS=serving {len(hosts)} tools")
-        yield Station(store, outbox, hosts, publisher)
+        yield Station(store, outbox, hosts, publisher, cells)
 
         notify("STOPPING=1")
-        await desk.close(REQUEST_SECONDS)
+        await asyncio.gather(
+            desk.close(REQUEST_SECONDS), *(each.stop(REQUEST_SECONDS) for each in cells.values())
+        )
         for host in hosts.values():
             host.stop()
         with contextlib.suppress(TimeoutError):

@@ -24,7 +24,7 @@ def schema_of(topic):
     """By the first channel whose address fits the topic under the prefix."""
     for channel in CONTRACT["channels"].values():
         if re.fullmatch(re.sub(r"\{\w+\}", "[^/]+", channel["address"].removeprefix("{prefix}/")), topic):
-            [message] = channel["messages"].values()
+            message = next(iter(channel["messages"].values()))
             return message["payload"]["$ref"].rpartition("/")[2]
     return None
 
@@ -36,6 +36,8 @@ def check_published(prefix, messages):
         name = schema_of(message.topic.removeprefix(prefix + "/"))
         if "status" in payload and "error" in payload:
             name = "Response"  # on a response topic of the requester's choice too
+        if name == "State" and "flow" in payload:
+            name = "CellState"
         assert name, f"docs/asyncapi.yaml has no channel for {message.topic}"
         seen[name, payload.get("type"), *sorted(payload.get("data", payload))] += 1
         if seen[name, payload.get("type"), *sorted(payload.get("data", payload))] > EACH_TYPE_UP_TO:

@@ -62,6 +62,7 @@ class Floor:
         await self._daemon.aclose()
         await self._stack.aclose()
         check_published(self.prefix, self.mes.messages)
+        assert self.mes.events("cell.fault") == []
 
     def write_station(self, more="", **mqtt):
         self.file.write_text(

@@ -1,0 +1,1 @@
+"""Runs the flows: feeds them, commits their steps, and carries out their actions."""

@@ -1,0 +1,161 @@
+"""One cell at work. A step is committed with the message that drove it."""
+
+import asyncio
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, Self
+
+import structlog
+
+from eap.config.cells import CellConfig
+from eap.config.problems import suggest
+from eap.events.model import Event
+from eap.events.orders import Refusal, read_arguments
+from eap.events.reports import Reading
+from eap.flows.flow import Action, Answered, Due, Flow, Heard, Input, Order, Presence, Step
+from eap.ops.desk import Begin, verdict
+from eap.ops.tools import ToolTarget
+from eap.store.journal import Journal, now_ms
+from eap.tasks import cancel
+
+
+class Cell:
+    def __init__(
+        self, id: str, config: CellConfig, flow: Flow[Any], journal: Journal, tools: Mapping[str, ToolTarget]
+    ) -> None:
+        self.id, self.config, self.flow, self.journal = id, config, flow, journal
+        self.on_change: Callable[[], None] = lambda: None
+        self.flow_state: Any = flow.state_type()
+        self._tools = {tool: tools[tool] for tool in config.parts.values()}
+        self._log = structlog.get_logger().bind(tool=id)
+        self._open: list[Action] = []
+        self._presence: dict[str, Presence] = {}
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._timer: asyncio.TimerHandle | None = None
+        self._deadline: int | None = None
+        self._shown: dict[str, Any] = {}
+        self._stopped = False
+
+    async def start(self) -> Self:
+        """Before the hosts run, so that no message is missed."""
+        store, flow = self.journal.store, self.flow
+        self.flow_state = await store.recall(
+            self.id, f"flow {self.config.flow}", flow.state_type, self.flow_state
+        )
+        left_open = await store.recall(self.id, "actions", list[Action], [])
+        self._shown = flow.public(self.flow_state)
+        self._open = list(left_open)
+        for id, tool in self._tools.items():
+            tool.host.record.listeners[self.id] = (
+                partial(self._on_reading, id),
+                partial(self._on_status, id),
+            )
+            self._on_status(id)
+        for action in left_open:
+            self._settle(Answered(action, "unknown", error="the daemon stopped before the answer"))
+        return self
+
+    async def stop(self, seconds: float) -> None:
+        """Start no more actions. The flow still follows its tools until `detach`."""
+        self._stopped = True
+        if self._timer:
+            self._timer.cancel()
+        if self._tasks:
+            await asyncio.wait(self._tasks, timeout=seconds)
+
+    async def detach(self) -> None:
+        for tool in self._tools.values():
+            tool.host.record.listeners.pop(self.id, None)
+        await self.stop(0)
+        await cancel(*self._tasks)
+
+    def state(self) -> dict[str, Any]:
+        return {"tool": self.id, "flow": self.config.flow, "parts": self.config.parts, **self._shown}
+
+    async def perform(self, op: str, arguments: dict[str, Any], begin: Begin) -> Any:
+        if op not in self.flow.orders:
+            raise Refusal(f"a {self.config.flow} cell has no op `{op}`. {suggest(op, self.flow.orders)}")
+        order = Order(op, read_arguments(self.flow.orders[op], arguments))
+        await begin()
+        # No await from here to the response: both are in one commit.
+        return self._commit(self.flow.step(self.flow_state, order, now_ms())).result
+
+    def _on_reading(self, tool: str, reading: Reading) -> None:
+        if step := self._feed(Heard(tool, reading)):
+            reading.event.data.update(step.context)
+
+    def _on_status(self, tool: str) -> None:
+        status = self._tools[tool].host.record.status
+        presence = Presence(tool, status.stage == "ready" and status.online, status.control == "online_local")
+        if self._presence.get(tool) != presence:
+            self._presence[tool] = presence
+            self._feed(presence)
+
+    def _on_timer(self) -> None:
+        self._deadline = None
+        self._feed(Due())
+
+    def _settle(self, answered: Answered) -> None:
+        self._open.remove(answered.action)
+        self.journal.store.remember(self.id, "actions", self._open)
+        self._feed(answered)
+
+    def _feed(self, input: Input) -> Step[Any] | None:
+        try:
+            step = self.flow.step(self.flow_state, input, now_ms())
+        except Exception as error:
+            # The tool's message must still be stored and acknowledged.
+            self._log.exception("internal error in a flow; its state is unchanged")
+            self._publish([Event("cell.fault", {"error": repr(error)})])
+            return None
+        return self._commit(step)
+
+    def _commit(self, step: Step[Any]) -> Step[Any]:
+        store = self.journal.store
+        # The tasks first: then their messages join this very commit, which they wait for.
+        for action in step.actions:
+            self._open.append(action)
+            task = asyncio.create_task(self._carry_out(action))
+            self._tasks.add(task)
+            task.add_done_callback(self._tasks.discard)
+        if step.actions:
+            store.remember(self.id, "actions", self._open)
+        if step.state is not self.flow_state:
+            self.flow_state = step.state
+            store.remember(self.id, f"flow {self.config.flow}", step.state)
+            store.writer.after_commit(partial(self._show, step.state))
+        self._publish(step.events)
+        self._watch_deadline()
+        return step
+
+    def _publish(self, events: list[Event]) -> None:
+        for event in events:
+            event.data = {"tool": self.id, "lot": None, **event.data}
+        if events:
+            self.journal.events(self.id, events, now_ms())
+
+    def _show(self, state: Any) -> None:
+        if (shown := self.flow.public(state)) != self._shown:
+            self._shown = shown
+            self.on_change()
+
+    def _watch_deadline(self) -> None:
+        deadline = self.flow.deadline(self.flow_state)
+        if deadline == self._deadline or self._stopped:
+            return
+        if self._timer:
+            self._timer.cancel()
+        self._deadline = deadline
+        if deadline is not None:
+            self._timer = asyncio.get_running_loop().call_later(
+                max(deadline - now_ms(), 10) / 1000, self._on_timer
+            )
+
+    async def _carry_out(self, action: Action) -> None:
+        if self._stopped:
+            return  # it stays open, so the next start finds it `unknown`, and the flow asks
+        try:
+            answered = Answered(action, "ok", await self._tools[action.tool].act(action.op, action.arguments))
+        except Exception as error:
+            answered = Answered(action, *verdict(error))
+        self._settle(answered)

@@ -1,0 +1,10 @@
+"""The flow for each kind of cell."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Final
+
+from eap.config.tool import ToolConfig
+from eap.flows.flow import Flow
+
+FLOWS: Final[dict[str, Callable[[Any, Mapping[str, ToolConfig]], Flow[Any]]]] = {}
+"""By the name under `flow`. Each takes its cell's settings and all tools' files."""
