@@ -42,7 +42,7 @@ class Cell:
         self.flow_state = await store.recall(
             self.id, f"flow {self.config.flow}", flow.state_type, self.flow_state
         )
-        left_open = await store.recall(self.id, "actions", list[Action], [])
+        left_open: list[Action] = await store.recall(self.id, "actions", list[Action], [])
         self._shown = flow.public(self.flow_state)
         self._open = list(left_open)
         for id, tool in self._tools.items():

@@ -62,7 +62,7 @@ async def _connect(
         client.will_set(will.topic, will.payload, 1, will.retain)
 
     properties = None
-    if version is MQTTProtocolVersion.MQTTv5:
+    if version is MQTTProtocolVersion.MQTTv5 and client_id:  # not on the bare CONNECT
         # paho reads a packet of any size into memory. Well above our limit, so that most still get their refusal.
         properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
         properties.MaximumPacketSize = min(max(2 * settings.request_bytes, 64 * 1024 * 1024), 268_435_455)
