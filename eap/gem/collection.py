@@ -14,7 +14,7 @@ async def _on_event(tool: Tool, arrival: Arrival) -> Answer:
     event = reading.event
     if event.type == "spool.deactivated":
         arrival.spooled = tool.draining = False
-    if not arrival.spooled:
+    if not arrival.spooled and event.type != "control.offline":
         tool.note_activity()
     notice = arrival.spooled and (
         event.type == "spool.activated" or "spool" in (event.data["name"] or "spool").lower()

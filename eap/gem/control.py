@@ -41,7 +41,11 @@ async def go_online(tool: Tool) -> None:
 
 async def _try_online(tool: Tool) -> str | None:
     said = "it answers S1F1 with function 0"
-    if tool.record.orders.offline and not await tool.is_online():
+    if tool.record.orders.offline:
+        # Never S1F17 here. And S1F1 alone proves nothing: some tools answer it off line too.
+        seen, tool.operator_seen = tool.operator_seen or tool.record.status.online, False
+        if seen and await tool.is_online():
+            return None
         tool.record.set_control("offline")
         return "the MES has put the tool off line. The `online` op ends that."
     if tool.config.setup.online == "host":

@@ -64,6 +64,7 @@ async def offline(call: Call, arguments: Arguments) -> Any:
     ack = read_ack("OFLACK", await call.tool.ask(1, 15))
     if ack.accepted:
         call.record.set_control("host_offline")
+        call.tool.operator_seen = False
         call.tool.stirred.set()
     else:
         call.record.order(offline=False)

@@ -47,6 +47,7 @@ async def test_ops_against_secsgem(floor):
         assert "S9F5" in (await floor.ask("recipes"))["error"]
 
         await floor.do("offline")
+        await until(lambda: "the MES has put" in (floor.state()["problem"] or ""))
         assert await theirs.do(control=True) == "HOST_OFFLINE"
         await floor.do("online")
         await until(lambda: floor.state()["control"] == "online_remote")
