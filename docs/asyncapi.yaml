@@ -82,6 +82,7 @@ components:
         problem: &textOrNull {type: [string, "null"]}
         model: *textOrNull
         software: *textOrNull
+        line: {type: [object, "null"], additionalProperties: *count}
         warnings: &texts {type: array, items: *text}
         lot: *textOrNull
         alarms:

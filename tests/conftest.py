@@ -18,9 +18,20 @@ def shared_broker():
         yield broker
 
 
+def pytest_generate_tests(metafunc):
+    """A test marked `transports` runs over those that it names, or over all."""
+    if (mark := metafunc.definition.get_closest_marker("transports")) and "floor" in metafunc.fixturenames:
+        metafunc.parametrize("transport", mark.args or ("hsms", "pty", "tcp", "noisy"))
+
+
 @pytest.fixture
-async def floor(tmp_path, shared_broker):
-    async with Floor(tmp_path, shared_broker) as floor:
+def transport():
+    return "hsms"
+
+
+@pytest.fixture
+async def floor(tmp_path, shared_broker, transport):
+    async with Floor(tmp_path, shared_broker, transport) as floor:
         yield floor
 
 

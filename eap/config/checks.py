@@ -1,12 +1,13 @@
 """Checks that span several settings. They read the raw tree, so that one error does not hide another."""
 
+import re
 from collections.abc import Iterator
 from typing import Any, Final, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
 from eap.config.fields import ToolsId, is_loopback
-from eap.config.link import HsmsLink
+from eap.config.link import AnyLink, HsmsLink, Secs1Line
 from eap.config.problems import Place, Problem
 from eap.config.tool import Formats, IdKind, ToolConfig
 from eap.config.tree import Map, locate
@@ -19,7 +20,7 @@ T = TypeVar("T")
 NUMBERED: Final[dict[str, IdKind]] = {"variables": "vid", "events": "ceid", "traces": "trid"}
 _ID: Final[TypeAdapter[Id]] = TypeAdapter(ToolsId)
 _FORMATS: Final = TypeAdapter(Formats)
-_LINK: Final = TypeAdapter(HsmsLink)
+_LINK: Final[TypeAdapter[HsmsLink | Secs1Line]] = TypeAdapter(AnyLink)
 
 
 def _valid(adapter: TypeAdapter[T], value: Any) -> T | None:
@@ -74,7 +75,10 @@ def check_tool(tool: ToolConfig, tree: Map) -> Iterator[Problem]:
 
 def warn_of_tool(tool: ToolConfig, tree: Map) -> Iterator[Problem]:
     link = tool.link
-    if link.mode == "passive" and not link.peer and not is_loopback(link.host):
+    if isinstance(link, Secs1Line):
+        if link.device and re.fullmatch(r"COM[0-9]+:?", link.device.name.upper()):
+            yield Problem(locate(tree, ["link"]), "that is a Windows name. Here a port is like /dev/ttyUSB0.")
+    elif link.mode == "passive" and not link.peer and not is_loopback(link.host):
         yield Problem(
             locate(tree, ["link"]), "any machine may connect as this tool. List it under `link.peer`."
         )
@@ -101,6 +105,7 @@ def check_across(trees: list[Map]) -> Iterator[Problem]:
     """Two tools must never be taken for one another."""
     names: dict[str, Place] = {}
     ports: dict[tuple[str, int], list[tuple[HsmsLink, Place]]] = {}
+    lines: dict[object, Place] = {}
     for tree in trees:
         name = tree.get("id")
         if isinstance(name, str) and names.setdefault(name, tree.places["id"]) != tree.places["id"]:
@@ -111,6 +116,10 @@ def check_across(trees: list[Map]) -> Iterator[Problem]:
         if link is None:
             continue
         place = tree.places["link"]
+        if isinstance(link, Secs1Line):
+            if (first := lines.setdefault(link.place, place)) is not place:
+                yield Problem(place, f"this line is also that of {first}. A line has one tool: correct one.")
+            continue
         if link.mode == "active" and link.peer:
             yield Problem(
                 locate(tree, ("link", "peer")), "`peer` is for passive links. Remove it; `host` is the tool."

@@ -22,7 +22,7 @@ from eap.config.fields import (
     format_among,
     one_of,
 )
-from eap.config.link import HsmsLink
+from eap.config.link import AnyLink
 from eap.config.ops import CHANGING_OPS, READING_OPS
 from eap.config.problems import Place, suggest
 from eap.config.recipes import Recipes
@@ -129,6 +129,7 @@ class Setup(Section):
     clock: bool = True
     time_format: Annotated[TimeForm, Lower] = "long"
     reports: bool = True
+    inquiries: Annotated[Literal["secs1", "always", "never"], Lower] = "secs1"
     patience: Seconds = 1
     heartbeat: SecondsOrOff = 60
 
@@ -162,7 +163,7 @@ class ToolConfig(Section):
     id: Name
     profile: str | None = None
     description: str | None = None
-    link: HsmsLink
+    link: AnyLink
     encoding: Encoding = "ascii"
     timezone: Zone | None = None
     formats: Formats = Formats()

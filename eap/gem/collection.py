@@ -29,16 +29,21 @@ async def _on_event(tool: Tool, arrival: Arrival) -> Answer:
 
 
 async def _on_inquiry(tool: Tool, arrival: Arrival) -> Answer:
-    """S6F5. One that is too long is refused here, where the tool can still take a no."""
-    length = arrival.item.items[1] if arrival.item and len(arrival.item.items) == 2 else None
+    """S6F5 or S13F11. One that is too long is refused here, where the tool can still take a no."""
+    length = arrival.item.items[-1] if arrival.item and len(arrival.item.items) > 1 else None
     too_long = (
         length
         and length.format in INTEGERS
         and max(length.numbers, default=0) > tool.config.limits.message_bytes
     )
     if too_long:
-        tool.record.warn("an event was refused (S6F6) as longer than `limits.message_bytes`.")
+        tool.record.warn(
+            f"an {arrival.message.name} was refused: its message is over `limits.message_bytes`."
+        )
     return Answer(B(2) if too_long else ACCEPTED)
 
 
-HANDLERS: Final[Handlers] = {(6, 5): _on_inquiry} | {(6, function): _on_event for function in (3, 9, 11, 13)}
+HANDLERS: Final[Handlers] = {
+    **dict.fromkeys([(6, 5), (13, 11)], _on_inquiry),
+    **{(6, function): _on_event for function in (3, 9, 11, 13)},
+}

@@ -76,6 +76,8 @@ async def _on_establish(tool: Tool, arrival: Arrival) -> Answer:
     if tool.record.status.stage in ("ready", "on-line"):
         tool.stirred.set()
         tool.record.update(stage="on-line")  # at once: it may have spooled, and no command may pass that
+        if tool.session.channel.has_blocks:
+            tool.record.doubts.new_connection()  # a serial line has no other sign of one
     _established(tool)
     return Answer(L(ACCEPTED, L()))
 

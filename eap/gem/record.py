@@ -128,6 +128,9 @@ class ToolRecord:
             for _, on_status in self.listeners.values():
                 on_status()
 
+    def show_line(self, faults: dict[str, int]) -> None:
+        self.update(line=faults)
+
     def warn(self, text: str, key: str | None = None) -> None:
         """Log it and show it in the tool's state, once per connection."""
         warnings = self.status.warnings

@@ -30,6 +30,8 @@ class Status:
     problem: str | None = None
     model: str | None = None
     software: str | None = None
+    line: dict[str, int] | None = None
+    """The faults of a SECS-I line since the daemon started."""
     warnings: dict[str, str] = field(default_factory=dict)
 
     @property

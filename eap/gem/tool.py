@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from eap.config.tool import IdKind
 from eap.gem.errors import GemError, Ignored, Offline, Refused, Unsupported
+from eap.gem.inquiries import inquiry_body, inquiry_for, is_inquiry
 from eap.gem.record import ToolRecord
 from eap.link.channel import Channel
 from eap.link.errors import Aborted, LinkDown, LinkError, NotUnderstood, Rejected, ReplyTimeout
@@ -56,6 +57,9 @@ class Tool:
         self.data_sets_reset = False
         self.recipe_transfers = 0
         self._expected: dict[Hashable, asyncio.Queue[Any]] = {}
+        self._inquired: set[int] = set()
+        """Streams in which a caller has made the inquiry for its next message itself."""
+        self._lacks_inquiry: set[int] = set()
         self._data_id = 0
         self._tasks: set[asyncio.Task[None]] = set()
 
@@ -86,8 +90,12 @@ class Tool:
         await self.writer.commit()
 
     async def ask(self, stream: int, function: int, item: Item | None = None) -> Item | None:
-        """One transaction. Raises LinkError, or DecodeError for an unreadable reply."""
+        """One transaction. Raises LinkError, DecodeError for an unreadable reply, or Refused for its inquiry."""
         primary = self.session.primary(stream, function, item)
+        await self._inquire(primary, item)
+        return await self._transact(primary)
+
+    async def _transact(self, primary: Message) -> Item | None:
         await self.journal(primary)
         return await self.session.request(primary)
 
@@ -134,6 +142,28 @@ class Tool:
         if isinstance(news, LinkDown):
             raise news
         return news
+
+    async def _inquire(self, primary: Message, item: Item | None) -> None:
+        """Ask leave to send a message of several blocks."""
+        when, stream = self.config.setup.inquiries, primary.stream
+        if when == "never" or (when == "secs1" and not self.session.channel.has_blocks):
+            return
+        inquired = stream in self._inquired
+        (self._inquired.add if is_inquiry(primary) else self._inquired.discard)(stream)
+        if inquired or stream in self._lacks_inquiry or (inquiry := inquiry_for(primary)) is None:
+            return
+        body = inquiry_body(inquiry, primary, item, self.data_id)
+        try:
+            ack = read_ack(
+                inquiry.ack, await self._transact(self.session.primary(stream, inquiry.function, body))
+            )
+        except (NotUnderstood, Aborted, SecsError):
+            return  # many tools lack the inquiry, and take the message all the same
+        except ReplyTimeout:
+            self._lacks_inquiry.add(stream)  # so the next try goes without
+            raise
+        if not ack.accepted:
+            raise Refused(f"S{stream}F{inquiry.function + 1}", ack)
 
     async def is_online(self) -> bool:
         """An off-line tool answers S1F1 with function 0."""

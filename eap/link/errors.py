@@ -2,9 +2,10 @@
 
 LinkError
   LinkDown            the connection is gone, or never came up
-    ConnectFailed     TCP, or the port
+    ConnectFailed     TCP
+      PortFailed      a serial port
     SelectFailed
-    TimerExpired      T6, T7 or T8
+    TimerExpired      T6, T7 or T8; on SECS-I, T2
     BadFrame
     Separated
   TransactionFailed   the connection lives on
@@ -27,6 +28,10 @@ class LinkDown(LinkError):
 
 class ConnectFailed(LinkDown):
     stage = "tcp"
+
+
+class PortFailed(ConnectFailed):
+    stage = "port"
 
 
 class SelectFailed(LinkDown):

@@ -142,9 +142,13 @@ class Session:
         except LinkDown:
             return  # `serve` fails the transaction, after any reply that did arrive
         await asyncio.sleep(self.t3)
+        cause = f"no reply to {primary.name} within T3 ({self.t3:g} s)"
+        while self.channel.has_blocks and self.channel.is_replying(primary.system):
+            cause = f"the reply to {primary.name} broke off: its next block did not come within T4"
+            await asyncio.sleep(min(self.t3, 1))
         if answer.done():
             return
-        answer.set_exception(ReplyTimeout(f"no reply to {primary.name} within T3 ({self.t3:g} s)"))
+        answer.set_exception(ReplyTimeout(cause))
         self._timeouts += 1
         if self._timeouts >= TIMEOUTS_TO_RECYCLE:
             self.channel.abort(f"{self._timeouts} messages in a row got no reply within T3 ({self.t3:g} s)")

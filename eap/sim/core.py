@@ -7,7 +7,8 @@ from collections.abc import Callable, Coroutine
 from typing import Any, Final, NoReturn
 
 from eap.link.channel import Channel, Link
-from eap.link.errors import LinkDown, LinkError, ReplyTimeout
+from eap.link.errors import LinkDown, LinkError, Rejected, ReplyTimeout
+from eap.link.secs1.blocks import BLOCK_DATA
 from eap.link.session import Received, Session
 from eap.secs.errors import SecsError, ShapeError
 from eap.secs.items import A, Format, Item, L, array
@@ -84,6 +85,15 @@ class Core:
         if session is None:
             raise LinkDown("there is no link")
         primary = session.primary(stream, function, item)
+        if (
+            session.channel.has_blocks
+            and (stream, function) == (6, 11)
+            and item
+            and len(primary.body) > BLOCK_DATA
+        ):
+            inquiry = L(item.items[0] if item.items else L(), array(Format.U4, len(primary.body)))
+            if read_code(await self.ask(6, 5, inquiry), "GRANT6"):
+                raise Rejected("the host did not grant S6F5")
         try:
             return await session.request(primary)
         except ReplyTimeout:

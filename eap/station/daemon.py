@@ -65,7 +65,7 @@ async def run_station(config: Config) -> AsyncIterator[Station]:
             record = await ToolRecord.load(tool, journal)
             record.on_change = publisher.retained.register(publisher.topics.of(id, "state"), record.state)
             publisher.retained.register(publisher.topics.of(id, "description"), partial(describe, tool))
-            hosts[id] = Host(record, links.for_tool(tool))
+            hosts[id] = Host(record, links.for_tool(tool, record.show_line))
             targets[id] = tools[id] = ToolTarget(hosts[id], publisher.replay)
         for id, wanted in config.cells.items():
             cell = Cell(id, wanted, FLOWS[wanted.flow](wanted, config.tools), journal, tools)

@@ -1,17 +1,30 @@
 """Builds each tool's link from its YAML."""
 
+import dataclasses
+from collections.abc import Callable
+
+from eap.config.link import Secs1Line
 from eap.config.tool import ToolConfig
 from eap.link.channel import Link
 from eap.link.hsms.active import ActiveLink
 from eap.link.hsms.passive import PassiveLink, PassivePort
+from eap.link.secs1.link import Secs1Link
 
 
 class Links:
     def __init__(self) -> None:
         self._ports: dict[tuple[str, int], PassivePort] = {}
 
-    def for_tool(self, tool: ToolConfig) -> Link:
+    def for_tool(
+        self, tool: ToolConfig, show_faults: Callable[[dict[str, int]], None] = lambda _: None
+    ) -> Link:
+        """`show_faults` gets the counts of a SECS-I line, now and whenever they change."""
         link = tool.link
+        if isinstance(link, Secs1Line):
+            line = Secs1Link(link.place, link.settings(tool.limits.message_bytes))
+            line.on_fault = lambda: show_faults(dataclasses.asdict(line.faults))
+            line.on_fault()
+            return line
         settings = link.settings(tool.limits.message_bytes)
         if link.mode == "active":
             return ActiveLink(link.host, link.port, settings)

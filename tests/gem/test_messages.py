@@ -16,6 +16,8 @@ from tests.support.floor import SORTER
 from tests.support.waiting import until
 from tests.support.wire import WireServer, data
 
+pytestmark = pytest.mark.transports
+
 
 async def test_a_lot_with_its_bins_and_alarms(floor):
     tool = await floor.run()
@@ -101,6 +103,7 @@ async def test_what_cannot_be_read_is_stored_and_the_link_goes_on(floor):
     assert await tool.report("LotStart", LotID=A("L1"))
 
 
+@pytest.mark.transports("hsms")
 async def test_events_without_w_are_stored_unanswered_with_one_warning(floor):
     tool = await floor.run()
     for _ in range(3076):
@@ -176,6 +179,7 @@ async def test_a_group_of_samples_is_split_and_timed(floor):
     assert (ragged["samples"], ragged["unnamed"]["values"]) == ([], [1, 10, 2, 20, 3])
 
 
+@pytest.mark.transports("hsms")
 async def test_a_huge_event_does_not_hold_up_another_tool(floor):
     large, small = await floor.add(id="T1"), await floor.add(Sorter(), id="T2")
     await floor.start()
@@ -190,6 +194,7 @@ async def test_a_huge_event_does_not_hold_up_another_tool(floor):
     assert len(event["reports"][0]["values"]) == 100_000
 
 
+@pytest.mark.transports("hsms")
 async def test_replies_in_the_standards_bytes_echo_the_senders_device_id(floor):
     async with WireServer() as server:
         floor.write_tool("", port=server.port, device_id=1)

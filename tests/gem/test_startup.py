@@ -2,6 +2,7 @@
 
 import sqlite3
 from datetime import timedelta
+from unittest.mock import ANY
 
 import pytest
 
@@ -11,6 +12,8 @@ from eap.sim.core import Abort, Silence
 from eap.sim.sorter import JAM, LOW_AIR, Sorter
 from tests.support.floor import SORTER, heard, sent_to
 from tests.support.waiting import free_port, until
+
+pytestmark = pytest.mark.transports
 
 IMPATIENT = SORTER + "setup: {patience: 0.05}\n"
 
@@ -48,6 +51,7 @@ async def test_start_up_follows_the_fabs_order(floor):
         "problem": None,
         "model": "SORT4",
         "software": "1.0",
+        "line": ANY,
         "warnings": [],
         "lot": None,
         "alarms": [],
@@ -70,7 +74,8 @@ async def test_s1f13_is_answered_in_any_state_and_set_up_happens_once(floor):
     assert await tool.ask(1, 13, tool.identity) == L(B(0), L())
     await until(lambda: len(heard(tool, "S6F23")) > asked)
     await floor.ready()
-    assert full_setups(tool) == 1
+    # On a line, S1F13 is the only sign of a restart, and this tool cannot say whether it kept its reports.
+    assert full_setups(tool) == (1 if floor.transport == "hsms" else 2)
 
 
 async def test_a_tool_that_ignores_our_s1f13_and_sends_its_own(floor):
@@ -268,6 +273,7 @@ async def test_a_trace_that_falls_silent_is_started_again_and_a_removed_one_is_s
     assert not tool.traces.running
 
 
+@pytest.mark.transports("hsms", "tcp")
 async def test_a_lost_link_resets_every_layer_and_is_found_again_and_again(floor):
     tool = await floor.run()
     for outage in range(1, 4):
@@ -280,6 +286,7 @@ async def test_a_lost_link_resets_every_layer_and_is_found_again_and_again(floor
     assert any(b'"link":"down","communicating":false,"control":"unknown"' in each for each in states)
 
 
+@pytest.mark.transports("hsms")
 async def test_a_tool_that_is_not_there_names_the_stage_and_disturbs_no_other(floor):
     await floor.add()
     floor.write_tool(id="T2", port=free_port())
@@ -297,6 +304,7 @@ async def test_a_wrong_device_id_is_named_with_both_numbers(floor):
     assert floor.warnings().count("device id 7, but `link.device_id` is 0") == 1
 
 
+@pytest.mark.transports("hsms", "tcp")
 async def test_links_close_while_the_store_cannot_write_and_nothing_is_acknowledged_or_lost(floor):
     tool = await floor.run()
     await tool.report("LotStart", LotID=A("L1"))

@@ -18,6 +18,7 @@ from eap.sim.sorter import Sorter
 from eap.station.daemon import run_station
 from eap.tasks import cancel
 from tests.support.contract import check_published, check_request
+from tests.support.lines import tools_line
 from tests.support.mes import Mes
 from tests.support.waiting import until
 
@@ -40,7 +41,8 @@ def sent_to(tool, name):
 
 
 class Floor:
-    def __init__(self, folder, broker):
+    def __init__(self, folder, broker, transport="hsms"):
+        self.transport = transport
         self.folder, self.broker = folder, broker
         self.name = f"line-{secrets.token_hex(3)}"
         self.prefix = f"eap/{self.name}"
@@ -71,12 +73,21 @@ class Floor:
 
     def write_tool(self, yaml=SORTER, id="T1", **link):
         self._links[id] = link = {"host": "127.0.0.1", "t5": 0.05, **self._links.get(id, {}), **link}
+        if "device" in link:
+            del link["host"]
         text = f"id: {json.dumps(id)}\nlink: {json.dumps(link)}\n{textwrap.dedent(yaml)}"
         (self.folder / "tools" / f"{list(self._links).index(id)}.yaml").write_text(text)
 
     async def add(self, tool=None, yaml=SORTER, id="T1", **link):
         """Switch a simulated tool on, and write its file."""
         tool = tool or Sorter()
+        if self.transport != "hsms":
+            line, keys = await self._stack.enter_async_context(
+                tools_line(self.transport, self.folder / f"tty{len(self._links)}")
+            )
+            self.spawn(tool.run(line))
+            self.write_tool(yaml, id, **keys | link)
+            return tool
         port = self._stack.enter_context(contextlib.closing(PassivePort("127.0.0.1", 0)))
         listener = PassiveLink(port, id, tool.device_id, (), HsmsSettings())
         await port.listen()

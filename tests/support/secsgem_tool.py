@@ -51,8 +51,8 @@ class SecsgemTool:
         return json.loads(await asyncio.to_thread(self._process.stdout.readline))
 
 
-def build(port):
-    from secsgem import common, gem, hsms
+def build(port, *options):
+    from secsgem import common, gem, hsms, secsitcp
     from secsgem.secs import variables
 
     settings = hsms.HsmsSettings(
@@ -61,7 +61,15 @@ def build(port):
         connect_mode=hsms.HsmsConnectMode.PASSIVE,
         device_type=common.DeviceType.EQUIPMENT,
     )
+    if "secs1" in options:
+        server = secsitcp.SecsITcpConnectMode.SERVER
+        settings = secsitcp.SecsITcpSettings(
+            port=port, connect_mode=server, device_type=common.DeviceType.EQUIPMENT
+        )
     tool = gem.GemEquipmentHandler(settings)
+    if "secs1" in options:
+        # Its master takes any byte for EOT, so it cannot stand contention. Only we send S1F13.
+        tool.send_stream_function = lambda _: True
     tool.status_variables[101] = gem.StatusVariable(101, "LotID", "", variables.String, False, value="")
     tool.data_values[102] = gem.DataValue(102, "HardBin", variables.U1, False)
     tool.status_variables[103] = gem.StatusVariable(103, "BondForce", "N", variables.F4, False, value=1.1)
@@ -117,7 +125,7 @@ def obey(tool, order):
 
 if __name__ == "__main__":
     logging.disable()
-    equipment = build(int(sys.argv[1]))
+    equipment = build(int(sys.argv[1]), *sys.argv[2:])
     equipment.enable()
     print("ready", flush=True)
     try:

@@ -1,12 +1,11 @@
 """The side that connects and selects."""
 
 import asyncio
-import os
 
 from eap.link.channel import Channel
-from eap.link.errors import ConnectFailed
 from eap.link.hsms.connection import HsmsConnection
 from eap.link.hsms.core import HsmsSettings
+from eap.link.tcp import connect
 
 
 class ActiveLink:
@@ -28,20 +27,8 @@ class ActiveLink:
         return connection
 
     async def _connect(self) -> HsmsConnection:
-        place = f"{self._host}:{self._port}"
-        try:
-            async with asyncio.timeout(self._settings.t7):
-                _, connection = await asyncio.get_running_loop().create_connection(
-                    lambda: HsmsConnection(self._settings, active=True), self._host, self._port
-                )
-        except ConnectionRefusedError:
-            fix = "Is the port right, and the tool's HSMS enabled in passive mode?"
-            raise ConnectFailed(f"{place} refused the connection. {fix}") from None
-        except TimeoutError:
-            raise ConnectFailed(f"{place} does not answer. Check the address, cable and firewall.") from None
-        except (OSError, UnicodeError) as error:
-            cause = os.strerror(code) if (code := getattr(error, "errno", None) or 0) > 0 else error
-            raise ConnectFailed(
-                f"cannot reach {place}: {cause}. Check the address and the network."
-            ) from None
-        return connection
+        fix = "Is the port right, and the tool's HSMS enabled in passive mode?"
+        settings = self._settings
+        return await connect(
+            lambda: HsmsConnection(settings, active=True), self._host, self._port, settings.t7, fix
+        )

@@ -141,6 +141,9 @@ class HsmsConnection(asyncio.Protocol):
             if self.error:
                 raise self.error
 
+    def is_replying(self, system: int) -> bool:
+        return False
+
     async def confirm(self) -> bool:
         if self.core.state is not State.SELECTED:
             return False
