@@ -171,6 +171,11 @@ components:
         category: {type: [integer, "null"]}
         category_name: *textOrNull
         text: *textOrNull
+        severity: {enum: [warning, error, critical, null]}
+        error_class: *text
+        source: {const: host}
+        rule: *text
+        inferred: {const: true}
         duration_s: {type: [number, "null"], minimum: 0}
         repeated: {const: true}
         reconciled: {const: true}
@@ -182,6 +187,37 @@ components:
         samples:
           type: array
           items: {type: object, required: [number, time, values], properties: {time: *time, values: *object}}
+    data.eap.stop.began: &stop
+      required: [stop, since, cause]
+      properties:
+        stop: *count
+        since: *time
+        cause: {type: [object, "null"], required: [alid, text, error_class, severity]}
+        time_to_recover_s: {type: [number, "null"], minimum: 0}
+        reconciled: {const: true}
+    data.eap.stop.explained: *stop
+    data.eap.stop.ended: {<<: *stop, required: [stop, since, cause, time_to_recover_s]}
+    data.eap.material.load_ready: &move {required: [carrier, port]}
+    data.eap.material.loaded: *move
+    data.eap.material.unload_ready: *move
+    data.eap.material.unloaded: *move
+    data.eap.map.missing: {required: [substrate, message], properties: {substrate: *text}}
+    data.eap.map.failed: {required: [substrate, message, error], properties: {substrate: *textOrNull, error: *text}}
+    data.eap.map.sent: &map
+      required: [substrate, format, height, width, dies, bins]
+      properties:
+        substrate: *text
+        format: {enum: [rows, array, coordinates, e142]}
+        height: *count
+        width: *count
+        dies: *count
+        bins: {type: object, additionalProperties: *count}
+        rows: {type: [array, "null"], items: *text}
+        null_bin: *text
+        notch: {const: 0}
+        legend: {type: object, additionalProperties: *text}
+        overlay: *text
+    data.eap.map.received: {<<: *map, required: [substrate, format, height, width, dies, bins, rows, null_bin, legend]}
     data.eap.cell.fault: {required: [error]}
     data.eap.link.up: {required: [peer]}
     data.eap.link.down: {required: [reason]}
@@ -284,4 +320,17 @@ components:
     op.object_attributes: {properties: {specifier: *text, types: *texts}}
     op.object_create: {required: [type], properties: {specifier: *text, type: *text, attributes: *object}}
     op.object_delete: {required: [specifier], properties: {specifier: *text, attributes: *object}}
+    op.map:
+      required: [substrate]
+      properties:
+        substrate: *text
+        rows: *texts
+        null_bin: *text
+        notch: {enum: [0, 90, 180, 270]}
+        good_bins: *text
+        references: {type: array, items: {type: array, items: *count, minItems: 2, maxItems: 2}}
+        die_size: {type: array, items: {type: number}, minItems: 2, maxItems: 2}
+        unit: *text
+        xml: *text
+    op.map_get: {required: [substrate], properties: {substrate: *text, given: *boolean}}
     op.sml: {required: [text], properties: {text: *text}}

@@ -18,7 +18,11 @@ from eap.cli.summary import summarise
 from eap.config.load import load
 from eap.link.hsms.core import HsmsSettings
 from eap.link.hsms.passive import PassiveLink, PassivePort
+from eap.link.secs1.settings import Secs1Settings
+from eap.mes.client import Connection, Publication
 from eap.mes.connect import connect
+from eap.sim.bonder import Bonder
+from eap.sim.lines import PtyLine
 from eap.sim.sorter import Sorter
 from eap.station.daemon import run_station
 from eap.station.logs import configure_logging
@@ -27,6 +31,14 @@ from eap.tasks import cancel, wait_for_event
 _HOST: Final = "127.0.0.1"
 _PACES: Final = {"SORT-01": 0.2, "SORT-02": 0.7}
 _STYLES: Final = {"lot": "bold green", "bin": "", "alarm": "yellow"}
+_STYLES.update(stop="red", map="cyan", material="blue")
+_BONDER_FILE: Final = """\
+id: DB-01
+profile: sim-bonder
+link: {type: secs1, device: ttyDB01, baud: 9600}
+allow: [map]
+"""
+_WAFER: Final = ["..113..", ".11211.", "1131112", ".21111.", "..311.."]
 _TOOL_FILE: Final = """\
 id: {id}
 profile: sim-sorter
@@ -48,17 +60,21 @@ def demo(
 async def _show(folder: Path, duration: float | None, stop: asyncio.Event) -> None:
     console = Console(highlight=False, markup=False, emoji=False, soft_wrap=True)
     seen: Counter[str] = Counter()
+    missing: asyncio.Queue[str] = asyncio.Queue()
 
     def receive(message: MQTTMessage) -> None:
         event = msgspec.json.decode(message.payload)
         if "specversion" in event:
             kind = message.topic.rpartition("/")[2]
             seen[kind] += 1
+            if event["type"] == "eap.map.missing":
+                missing.put_nowait(event["data"]["substrate"])
             if kind in _STYLES:
                 console.print(f"{event['time'][11:23]}  {summarise(event)}", style=_STYLES[kind])
 
     async with contextlib.AsyncExitStack() as stack:
         tools = {id: await _start_tool(id, folder, stack) for id in _PACES}
+        bonder = _start_bonder(folder, stack)
         (folder / "station.yaml").write_text(
             f"station: demo\nmqtt: {{embedded: true, port: {_free_port()}}}\n"
         )
@@ -70,8 +86,9 @@ async def _show(folder: Path, duration: float | None, stop: asyncio.Event) -> No
         mes.on_message = receive
         await mes.subscribe("eap/demo/#")
         console.print(f"Station: {folder / 'station.yaml'}\nBroker:  {_HOST}:{mqtt.port}, topics eap/demo/#")
-        console.print("Lot, bin and alarm events, as the MES receives them (UTC). Ctrl-C stops.\n")
+        console.print("Events, as the MES receives them (UTC). Ctrl-C stops.\n")
         working = [asyncio.create_task(tool.work(_PACES[id])) for id, tool in tools.items()]
+        working += [asyncio.create_task(each) for each in (bonder.work(0.25), _supply_maps(mes, missing))]
         await wait_for_event(stop, duration)
         await cancel(*working)
     counts = ", ".join(f"{count} {kind}" for kind, count in seen.most_common())
@@ -89,6 +106,20 @@ async def _start_tool(id: str, folder: Path, stack: contextlib.AsyncExitStack) -
     (folder / "tools").mkdir(exist_ok=True)
     (folder / "tools" / f"{id}.yaml").write_text(_TOOL_FILE.format(id=id, host=_HOST, port=port.port))
     return tool
+
+
+def _start_bonder(folder: Path, stack: contextlib.AsyncExitStack) -> Bonder:
+    bonder = Bonder(seed=1)
+    line = stack.enter_context(contextlib.closing(PtyLine(folder / "ttyDB01", Secs1Settings(t2=1, rty=31))))
+    stack.push_async_callback(cancel, asyncio.create_task(bonder.run(line)))
+    (folder / "tools" / "DB-01.yaml").write_text(_BONDER_FILE)
+    return bonder
+
+
+async def _supply_maps(mes: Connection, missing: asyncio.Queue[str]) -> None:
+    while substrate := await missing.get():
+        request = {"id": f"map-{substrate}", "substrate": substrate, "rows": _WAFER, "null_bin": "."}
+        await mes.publish([Publication("eap/demo/DB-01/request/map", msgspec.json.encode(request))])
 
 
 def _free_port() -> int:

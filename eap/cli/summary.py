@@ -9,7 +9,7 @@ _WIDTH: Final = 160
 
 def summarise(event: dict[str, Any]) -> str:
     data, type = event["data"], event["type"].removeprefix("eap.")
-    line = f"{data['tool']:<8} {event['type']:<19} {data['lot'] or '-':<9} {_gist(type, data)}"
+    line = f"{data['tool']:<8} {event['type']:<25} {data['lot'] or '-':<9} {_gist(type, data)}"
     line += "".join(f" ({flag})" for flag in ("spooled", "redelivered", "reconciled") if data.get(flag))
     # A tool's text must not be able to drive the terminal.
     return "".join(char if char.isprintable() else "\ufffd" for char in line.rstrip())
@@ -25,7 +25,22 @@ def _gist(type: str, data: dict[str, Any]) -> str:
         )
     if type in ("alarm.set", "alarm.cleared"):
         lasted = "" if data.get("duration_s") is None else f", after {data['duration_s']:.1f} s"
-        return f"{data['alid']} {data['text'] or ''}"[:_WIDTH] + lasted
+        return f"{data.get('error_class') or data['alid']} {data['text'] or ''}"[:_WIDTH] + lasted
+    if type.startswith("stop."):
+        cause = data["cause"] or {"text": "no known cause"}
+        took = (
+            ""
+            if data.get("time_to_recover_s") is None
+            else f", recovered in {data['time_to_recover_s']:.1f} s"
+        )
+        return f"stop {data['stop']}: {cause['text'] or cause['alid']}"[:_WIDTH] + took
+    if type in ("map.sent", "map.received"):
+        bins = ", ".join(f"bin {bin}: {count}" for bin, count in data["bins"].items())
+        return f"{data['substrate']}, {data['dies']} dies; {bins}"[:_WIDTH]
+    if type == "map.missing":
+        return str(data["substrate"])[:_WIDTH]
+    if type.startswith("material.") and "carrier" in data:
+        return f"port {data['port']} {data['carrier'] or ''}"[:_WIDTH]
     if type == "lot.started":
         return ""
     rest = data.get(

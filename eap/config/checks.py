@@ -8,7 +8,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from eap.config.fields import ToolsId, is_loopback
 from eap.config.link import AnyLink, HsmsLink, Secs1Line
-from eap.config.problems import Place, Problem
+from eap.config.problems import Place, Problem, suggest
 from eap.config.tool import Formats, IdKind, ToolConfig
 from eap.config.tree import Map, locate
 from eap.secs.errors import EncodeError
@@ -66,11 +66,35 @@ def check_tool(tool: ToolConfig, tree: Map) -> Iterator[Problem]:
         if trace.samples and trace.samples % trace.group:
             fix = f"Make it a multiple of `group`, {trace.group}."
             yield Problem(locate(tree, ("traces", name, "samples")), f"`samples` ends inside a group. {fix}")
+    yield from _check_detection(tool, tree)
     for path, kind, id in ids:
         try:
             tool.id_item(kind, id)
         except EncodeError as error:
             yield Problem(locate(tree, path), f"`{'.'.join(path)}`: {error}. See `formats.{kind}`.")
+
+
+def _check_detection(tool: ToolConfig, tree: Map) -> Iterator[Problem]:
+    detection = tool.detection
+    for name, event in tool.events.items():
+        if event.error_class and event.error_class not in detection.classes:
+            fix = suggest(event.error_class, detection.classes, "Add it under `detection.classes`.")
+            yield Problem(
+                locate(tree, ("events", name, "error_class")),
+                f"there is no class `{event.error_class}`. {fix}",
+            )
+        elif event.error_class and event.role not in ("alarm.set", "alarm.cleared"):
+            yield Problem(
+                locate(tree, ("events", name)),
+                f"`{name}` has a class, so give it the role alarm.set or alarm.cleared.",
+            )
+    knows_state = tool.variable_with("process_state") or any(each.state for each in tool.events.values())
+    for name, rule in detection.rules.items():
+        if rule.silent and not (detection.running and knows_state):
+            fix = "Set `detection.running`, and number a process_state variable or the events of the states."
+            yield Problem(
+                locate(tree, ("detection", "rules", name)), f"`{name}` cannot tell when the tool runs. {fix}"
+            )
 
 
 def warn_of_tool(tool: ToolConfig, tree: Map) -> Iterator[Problem]:
@@ -81,6 +105,10 @@ def warn_of_tool(tool: ToolConfig, tree: Map) -> Iterator[Problem]:
     elif link.mode == "passive" and not link.peer and not is_loopback(link.host):
         yield Problem(
             locate(tree, ["link"]), "any machine may connect as this tool. List it under `link.peer`."
+        )
+    if tool.maps.folder and not tool.maps.folder.is_dir():
+        yield Problem(
+            locate(tree, ("maps", "folder")), f"there is no folder {tool.maps.folder}. Create or mount it."
         )
     for key, kind in NUMBERED.items():
         for name, entry in getattr(tool, key).items():

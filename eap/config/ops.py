@@ -7,6 +7,7 @@ READING_OPS: Final = (
     *("constants", "constants_list", "limits", "alarms"),
     *("recipes", "recipe_upload", "recipe_check", "recipe_library", "recipe_get"),
     *("object_get", "object_types", "object_attributes"),
+    "map_get",
 )
 """These change nothing on a tool, and are always allowed. Every other op must be listed."""
 
@@ -17,4 +18,5 @@ CHANGING_OPS: Final = (
     *("recipe_download", "recipe_delete", "recipe_select", "recipe_verify", "recipe_action"),
     *("recipe_put", "recipe_approve"),
     *("object_set", "object_create", "object_delete"),
+    "map",
 )

@@ -9,6 +9,7 @@ VARIABLE_ROLES: Final = (
     *("lot", "time", "control_state", "process_state"),
     *("site", "unit", "hard_bin", "soft_bin", "sites_loaded"),
     *("alarm_id", "alarm_text", "alarm_category", "alarms_set"),
+    "map",
     *("recipe", "recipe_change", "constant", "limit_variable", "limit_id", "limit_direction"),
     *("carrier", "port", "slot_map", "substrate", "process_job", "control_job"),
 )
@@ -16,6 +17,7 @@ VARIABLE_ROLES: Final = (
 EVENT_ROLES: Final = (
     *("lot.started", "lot.completed", "bin.result", "alarm.set", "alarm.cleared"),
     *("control.offline", "control.local", "control.remote", "process.changed"),
+    *("material.load_ready", "material.loaded", "material.unload_ready", "material.unloaded", "map.reported"),
     *("spool.activated", "spool.deactivated"),
     *("recipe.changed", "constant.changed", "limit.crossed"),
     *("carrier.id_read", "carrier.slot_map_read", "carrier.verified"),
@@ -24,7 +26,17 @@ EVENT_ROLES: Final = (
 )
 
 # The part before the dot is the topic, and these topics carry something else.
-_TAKEN_KINDS: Final = {"state", "description", "request", "response", "trace", "link", "message", "eap"}
+_TAKEN_KINDS: Final = {
+    "state",
+    "description",
+    "request",
+    "response",
+    "trace",
+    "link",
+    "message",
+    "stop",
+    "eap",
+}
 
 
 def event_role(given: str) -> str:

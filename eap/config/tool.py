@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, PrivateAttr, ValidationInfo
 
 from eap.config.commands import DeclaredCommand
+from eap.config.detection import Detection
 from eap.config.fields import (
     Encoding,
     IdFormat,
@@ -23,6 +24,7 @@ from eap.config.fields import (
     one_of,
 )
 from eap.config.link import AnyLink
+from eap.config.maps import Maps
 from eap.config.ops import CHANGING_OPS, READING_OPS
 from eap.config.problems import Place, suggest
 from eap.config.recipes import Recipes
@@ -89,6 +91,9 @@ class CollectionEvent(Section):
     id: ToolsId
     role: Annotated[str, AfterValidator(event_role)] | None = None
     report: VariableNames = ()
+    state: Name | None = None
+    """The process state that the event itself stands for."""
+    error_class: Name | None = None
     description: str | None = None
 
 
@@ -178,6 +183,8 @@ class ToolConfig(Section):
     pass_bins: Annotated[tuple[ToolsId, ...], OneOrMany] = ()
     commands: dict[Name, DeclaredCommand] = {}
     recipes: Recipes = Recipes()
+    maps: Maps = Maps()
+    detection: Detection = Detection()
     allow: Annotated[
         tuple[Annotated[str, PlainValidator(one_of(CHANGING_OPS + READING_OPS, "op"))], ...], OneOrMany
     ] = ()

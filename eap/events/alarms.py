@@ -24,6 +24,27 @@ CATEGORIES: Final = {
     7: "attention",
     8: "data_integrity",
 }
+_SEVERITIES: Final = (
+    dict.fromkeys((1, 2, 5), "critical")
+    | dict.fromkeys((4, 8), "error")
+    | dict.fromkeys((3, 6, 7), "warning")
+)
+
+
+class Moment(Struct, frozen=True):
+    since_ms: int
+    spooled: bool = False
+    tool_ms: int | None = None
+
+    @property
+    def happened_ms(self) -> int | None:
+        """When a spooled message arrives says nothing of when it happened."""
+        return self.tool_ms if self.spooled else self.since_ms
+
+
+def moment_of(data: dict[str, Any], config: ToolConfig, now_ms: int) -> Moment:
+    tool_time = read_time(str(data["tool_time"]), config.timezone) if "tool_time" in data else None
+    return Moment(now_ms, data.get("spooled", False), to_ms(tool_time) if tool_time else None)
 
 
 class Alarm(Struct, frozen=True):
@@ -35,12 +56,20 @@ class Alarm(Struct, frozen=True):
     tool_ms: int | None = None
     by_event: bool = False
     """Raised by an event report, so the tool's alarm list knows nothing of it."""
+    by_host: bool = False
+    severity: str | None = None
+    error_class: str | None = None
+
+    @property
+    def on_tools_list(self) -> bool:
+        return not (self.by_event or self.by_host)
 
     def public(self) -> dict[str, Any]:
         return {
             "alid": self.alid,
             "category": self.category,
             "text": self.text,
+            "severity": self.severity,
             "since": stamp_ms(self.since_ms),
         }
 
@@ -74,8 +103,8 @@ def step_alarms(
         return active, [event]
     ended = [each for each in active if each.alid == new.alid]
     if reading.first("alarm_id") is None:
-        # The event does not say which: those with its text, or else all that events have raised.
-        raised = [each for each in active if each.by_event]
+        # The event does not say which: those with its text, or else all that events (of its class) have raised.
+        raised = [each for each in active if each.by_event and new.error_class in (None, each.error_class)]
         ended = [each for each in raised if new.text and each.text == new.text] or raised
     if repeat or not ended:
         event.data.update(_described(new), duration_s=None)
@@ -83,37 +112,46 @@ def step_alarms(
     events = []
     for old in ended:
         described = _described(old) | ({"text": new.text} if new.text and not new.by_event else {})
-        events.append(Event(event.type, event.data | described | {"duration_s": _duration(old, new)}))
+        events.append(Event(event.type, event.data | described | {"duration_s": duration(old, new)}))
     return tuple(each for each in active if each not in ended), events
 
 
 def _alarm_of(reading: Reading, config: ToolConfig, now_ms: int) -> Alarm:
     data = reading.event.data
     given = reading.first("alarm_id")
+    if given is None and "error_class" in data:  # all errors of a class share one CEID
+        given = f"{data['error_class']}:{reading.first('alarm_text') or ''}"[:200].removesuffix(":")
     alid = json_id(id_key(given if isinstance(given, int) else str(data["ceid"] if given is None else given)))
-    category = id_key(reading.first("alarm_category"))
+    alcd = id_key(reading.first("alarm_category"))
     text = reading.first("alarm_text") or config.alarms.texts.get(alid) or None
-    tool_time = read_time(str(data.get("tool_time")), config.timezone)
+    category = alcd & 0x7F if isinstance(alcd, int) else None
+    at = moment_of(data, config, now_ms)
     return Alarm(
         alid,
-        category & 0x7F if isinstance(category, int) else None,
+        category,
         data.get("name") if text is None else str(text),
         now_ms,
-        data.get("spooled", False),
-        to_ms(tool_time) if tool_time else None,
+        at.spooled,
+        at.tool_ms,
         "ceid" in data,
+        data.get("source") == "host",
+        data.get("severity") or _SEVERITIES.get(category or 0),
+        data.get("error_class"),
     )
 
 
 def _described(alarm: Alarm) -> dict[str, Any]:
     name = CATEGORIES.get(alarm.category or 0)
-    return {"alid": alarm.alid, "category": alarm.category, "category_name": name, "text": alarm.text}
+    described = {"alid": alarm.alid, "category": alarm.category, "category_name": name, "text": alarm.text}
+    described["severity"] = alarm.severity
+    if alarm.error_class:
+        described["error_class"] = alarm.error_class
+    return described | ({"source": "host"} if alarm.by_host else {})
 
 
-def _duration(set: Alarm, cleared: Alarm) -> float | None:
+def duration(set: Alarm | Moment, cleared: Alarm | Moment) -> float | None:
     if not set.spooled and not cleared.spooled:
         return max(cleared.since_ms - set.since_ms, 0) / 1000
-    # When a spooled message arrives says nothing of when it happened.
     if set.tool_ms is not None and cleared.tool_ms is not None:
         return max(cleared.tool_ms - set.tool_ms, 0) / 1000
     return None

@@ -32,7 +32,12 @@ def _recipe_changed(reading: Reading, config: ToolConfig) -> dict[str, Any]:
     }
 
 
+def _material_moved(reading: Reading, config: ToolConfig) -> dict[str, Any]:
+    return {"carrier": reading.first("carrier"), "port": reading.first("port")}
+
+
 MEANINGS: Final[dict[str, Callable[[Reading, ToolConfig], dict[str, Any]]]] = {
+    **{f"material.{move}": _material_moved for move in ("load_ready", "loaded", "unload_ready", "unloaded")},
     "limit.crossed": _limit_crossed,
     "recipe.changed": _recipe_changed,
     "constant.changed": lambda reading, config: {

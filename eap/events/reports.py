@@ -93,6 +93,12 @@ class ReportReader:
         }
         if unnamed:
             data["reports"] = unnamed
+        if declared and declared.state:
+            roles["process_state"] = [declared.state]
+        if declared and declared.error_class:
+            error_class = config.detection.classes[declared.error_class]
+            data.update(error_class=declared.error_class, severity=error_class.severity)
+            roles.setdefault("alarm_category", []).append(error_class.category)
         reading = Reading(Event((declared and declared.role) or "event.reported", data), roles)
         if "time" in roles and (tool_time := reading.first("time")) is not None:
             data["tool_time"] = as_time(tool_time, config.timezone)

@@ -79,13 +79,13 @@ async def enable_alarms(tool: Tool) -> None:
 async def reconcile(tool: Tool) -> None:
     """Publish what was set or cleared while we could not hear it."""
     record, config = tool.record, tool.config
-    if config.alarms.enable == () and not record.alarms:
+    if config.alarms.enable == () and not any(each.on_tools_list for each in record.alarms):
         return
     before = {each.alid: each for each in record.alarms}
     try:
         actual = await _alarms_set(tool)
     except (Unsupported, SecsError) as error:
-        if any(not each.by_event for each in record.alarms):
+        if any(each.on_tools_list for each in record.alarms):
             fix = "Give its AlarmsSet variable the role `alarms_set`, or end them with `alarm_forget`."
             record.warn(f"the tool cannot say which alarms are still set ({error}). {fix}")
             if isinstance(error, Ignored):
@@ -96,7 +96,7 @@ async def reconcile(tool: Tool) -> None:
     gone = [
         alid
         for alid, each in before.items()
-        if now.get(alid) is each and not each.by_event and alid not in actual
+        if now.get(alid) is each and each.on_tools_list and alid not in actual
     ]
     new = [each for alid, each in actual.items() if alid not in before | now and _is_enabled(record, alid)]
     publish_found(record, [bare(record, "alarm.cleared", alid) for alid in gone] + new)

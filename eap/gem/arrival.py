@@ -36,6 +36,8 @@ class Answer(Struct):
     events: Sequence[Event] = ()
     then: Callable[[], None] | None = None
     """Runs once the message is committed and the reply is sent."""
+    encoded: bytes | None = None
+    """In place of `reply`: a body too large to encode on the event loop."""
 
 
 Handler = Callable[[Tool, Arrival], Awaitable[Answer]]

@@ -3,6 +3,7 @@
 from typing import Final
 
 from eap.gem.arrival import ACCEPTED, Answer, Arrival, Handlers, accept
+from eap.gem.maps import read_reported
 from eap.gem.recipe_service import check_after_change
 from eap.gem.tool import Tool
 from eap.secs.items import INTEGERS, B
@@ -11,6 +12,7 @@ from eap.secs.items import INTEGERS, B
 async def _on_event(tool: Tool, arrival: Arrival) -> Answer:
     record = tool.record
     reading = await arrival.compute(lambda: record.reader.read(arrival.message.function, arrival.item))
+    store_maps = await read_reported(tool, arrival, reading) if "map" in reading.roles else None
     event = reading.event
     if event.type == "spool.deactivated":
         arrival.spooled = tool.draining = False
@@ -20,6 +22,8 @@ async def _on_event(tool: Tool, arrival: Arrival) -> Answer:
         event.type == "spool.activated" or "spool" in (event.data["name"] or "spool").lower()
     )
     answer = accept(tool, arrival, reading, notice=notice)
+    if store_maps:
+        answer.events = [*answer.events, *store_maps()]
     if not arrival.spooled and not record.status.online:
         tool.stirred.set()
     recipe = event.data["recipe"] if event.type == "recipe.changed" else None

@@ -85,8 +85,8 @@ async def read_states(tool: Tool) -> None:
     if "process_state" in roles:
         process_state = column(config, names["process_state"])
         roles["process_state"] = [read_column(process_state, found["process_state"], reader, config.timezone)]
-    events = tool.record.observe(Reading(Event("", {}), roles))
-    tool.record.journal.events(config.id, events, now_ms())
+    reading = Reading(Event("", {"reconciled": True}), roles)
+    tool.record.publish_all(tool.record.observe(reading) + tool.record.detect(reading, now_ms()))
 
 
 async def heartbeat(tool: Tool) -> NoReturn:

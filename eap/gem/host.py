@@ -3,6 +3,7 @@
 import asyncio
 
 from eap.gem import spool
+from eap.gem.detection import detecting
 from eap.gem.inbound import Inbound
 from eap.gem.record import ToolRecord
 from eap.gem.startup import keep_ready
@@ -24,6 +25,10 @@ class Host:
         self._stopping.set()
 
     async def run(self) -> None:
+        async with detecting(self.record):
+            await self._keep_connected()
+
+    async def _keep_connected(self) -> None:
         while not self._stopping.is_set():
             try:
                 await self._connect_once()

@@ -2,6 +2,8 @@
 
 from typing import Final
 
+from msgspec.structs import replace
+
 from eap.events.redelivery import Doubt
 from eap.gem import (
     alarms,
@@ -10,6 +12,7 @@ from eap.gem import (
     communication,
     datasets,
     exceptions,
+    maps,
     recipe_service,
     spool,
     terminal,
@@ -34,6 +37,7 @@ HANDLERS: Final[Handlers] = {
     **exceptions.HANDLERS,
     **datasets.HANDLERS,
     **recipe_service.HANDLERS,
+    **maps.HANDLERS,
 }
 
 # Data that the tool hands over for good. The reply is one code.
@@ -110,6 +114,8 @@ class Inbound:
         if kind in _DELIVERIES and not message.wait and kind not in ((6, 1), (10, 1)):
             cause = f"the tool sends {message.name} without the W bit, so a lost one would go unseen"
             self._record.warn(cause + ". Turn the reply on at the tool.", f"W {message.name}")
+        if answer and answer.encoded and message.wait:
+            return answer, replace(message.reply(), body=answer.encoded)
         if answer:
             return answer, message.reply(answer.reply) if message.wait else None
         answer = await self._unread(arrival, error)

@@ -18,6 +18,7 @@ from eap.events.traces import TraceLayout
 from eap.gem.status import CONTROL_ROLES, CONTROL_STATES, MAX_WARNINGS, Status
 from eap.secs.shapes import Id, id_key
 from eap.store.journal import Journal, now_ms
+from eap.store.maps import MapShelf
 from eap.store.recipes import Library
 
 ReportLayout = tuple[tuple[Id, str | None], ...]
@@ -51,6 +52,8 @@ class ToolRecord:
         self.on_change: Callable[[], None] = lambda: None
         self.listeners: dict[str, tuple[Callable[[Reading], None], Callable[[], None]]] = {}
         """Who follows this tool: each hears its readings, within their commit, and its changes of status."""
+        self.detect: Callable[[Reading, int], list[Event]] = lambda reading, time_ms: []
+        self.maps = MapShelf(journal.store, config.id)
         self.status = Status()
         self.lots = Lots()
         self.alarms: Alarms = ()
@@ -150,6 +153,9 @@ class ToolRecord:
         """An event of the host's own, which no single message carries."""
         self.journal.events(self.id, [self.event(type, **data)], now_ms())
 
+    def publish_all(self, events: list[Event]) -> None:
+        self.journal.events(self.id, events, now_ms())
+
     def set_control(self, control: str) -> None:
         for event in self._control_change(control):
             self.journal.events(self.id, [event], now_ms())
@@ -167,6 +173,8 @@ class ToolRecord:
         # A spooled message is history, and says nothing of the present.
         if "spooled" not in event.data:
             events += self.observe(reading)
+        if not repeat:
+            events += self.detect(reading, time_ms)
         for on_reading, _ in () if repeat else self.listeners.values():
             on_reading(reading)
         return events

@@ -13,6 +13,8 @@ from eap.gem.record import ToolRecord
 from eap.link.channel import Channel
 from eap.link.errors import Aborted, LinkDown, LinkError, NotUnderstood, Rejected, ReplyTimeout
 from eap.link.session import Session
+from eap.maps.download import Download
+from eap.maps.upload import Upload
 from eap.secs.acks import Ack, read_ack
 from eap.secs.datasets import Offers
 from eap.secs.errors import SecsError
@@ -56,6 +58,8 @@ class Tool:
         self.handles = itertools.count(1)
         self.data_sets_reset = False
         self.recipe_transfers = 0
+        self.map_downloads: dict[str, Download] = {}
+        self.map_uploads: dict[str, Upload] = {}
         self._expected: dict[Hashable, asyncio.Queue[Any]] = {}
         self._inquired: set[int] = set()
         """Streams in which a caller has made the inquiry for its next message itself."""

@@ -9,7 +9,7 @@ from eap.config.problems import suggest
 from eap.events.orders import read_arguments
 from eap.gem.host import Host
 from eap.gem.tool import Tool
-from eap.ops import alarms, commands, control, data, objects, raw, recipes, variables  # noqa: F401  (they fill OPS)
+from eap.ops import alarms, commands, control, data, maps, objects, raw, recipes, variables  # noqa: F401  (fill OPS)
 from eap.ops.desk import Begin
 from eap.ops.op import OPS, Call, Needs, Refusal, Replay
 from eap.ops.turns import Turns

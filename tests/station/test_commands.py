@@ -46,10 +46,13 @@ def test_the_demo_shows_lots_bins_and_alarms():
             "eap.alarm.set",
             "eap.alarm.cleared",
             "eap.lot.completed",
+            *("eap.material.loaded", "eap.map.missing", "eap.map.sent", "eap.stop.began", "eap.stop.ended"),
+            "eap.map.received",
         }
         while wanted and (line := demo.stdout.readline()):
             wanted -= set(line.split())
         demo.terminate()
+        assert not wanted
         assert "The MES received" in demo.communicate()[0]
     assert (wanted, demo.returncode) == (set(), 0)
 

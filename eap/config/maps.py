@@ -1,0 +1,30 @@
+"""A tool's `maps`."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from eap.config.fields import FilePath, Lower, Section, Whole
+
+
+def _one_character(value: str) -> str:
+    if len(value) != 1:
+        raise ValueError(f"`{value}` is not one character. Write a bin like X, or a space as ' '.")
+    return value
+
+
+def _distinct(numbers: dict[str, int]) -> dict[str, int]:
+    if len(set(numbers.values())) < len(numbers):
+        raise ValueError("two bins have the same number. Give each its own.")
+    return numbers
+
+
+Bin = Annotated[str, AfterValidator(_one_character)]
+
+
+class Maps(Section):
+    folder: FilePath | None = None
+    null_bin: Bin = "."
+    axes: Annotated[Literal["standard", "inward"], Lower] = "standard"
+    numbers: Annotated[dict[Bin, Annotated[Whole, Field(ge=0, le=255)]], AfterValidator(_distinct)] = {}
+    overlay: str | None = None

@@ -1,0 +1,157 @@
+"""Maps between the MES, a folder and a tool."""
+
+import asyncio
+import time
+from xml.etree import ElementTree
+
+import pytest
+
+from eap.secs.codec import Limits
+from eap.secs.items import F4, I2, U1, U2, U4, A, B, L
+from eap.sim.bonder import Bonder
+from tests.support.maps import e142
+
+YAML = "profile: sim-bonder\nallow: [map]\nmaps: {folder: maps}\n"
+W1 = (A("W1"), B(0))
+
+
+@pytest.fixture
+async def bonder(floor):
+    (floor.folder / "maps").mkdir()
+    tool = await floor.add(Bonder(), YAML)
+    floor.spawn(tool.put_online())
+    await floor.start()
+    return tool
+
+
+def strip_request(id):
+    return L(A(""), A("Substrate"), L(A(id)), L(L(A("SubstrateType"), A("Strip"), U1(0))), L(A("MapData")))
+
+
+@pytest.mark.transports("pty", "noisy")
+async def test_a_bonder_fetches_a_map_bonds_a_lot_jams_and_recovers(floor, bonder):
+    lot = floor.spawn(bonder.run_lot("L1", "W1"))
+    assert (await floor.mes.wait("map.missing"))[0]["substrate"] == "W1"
+    assert (await floor.do("map", substrate="W1", rows=["-12", "131"], null_bin="-"))["dies"] == 5
+    await lot
+    assert bonder.bonded == [(0, 0), (1, 1), (0, 2)]  # of "1 ", "31", "12": the notch is to the left
+    [returned] = await floor.mes.wait("map.received")
+    assert (returned["lot"], returned["rows"], returned["bins"]) == (
+        "L1",
+        [".P2", "P3P"],
+        {"2": 1, "3": 1, "P": 3},
+    )
+    [moved] = await floor.mes.wait("material.unloaded")
+    assert (moved["carrier"], moved["port"]) == ("OUT-L1", 2)
+    assert (await floor.mes.wait("lot.completed"))[0]["units"] == 3
+    [stop] = await floor.mes.wait("stop.ended")
+    assert (stop["lot"], stop["cause"]["text"]) == ("L1", "Leadframe jam at the indexer")
+    assert stop["time_to_recover_s"] >= 0
+
+
+async def test_maps_survive_a_restart_and_the_mes_goes_before_the_folder(floor, bonder):
+    (floor.folder / "maps" / "007.txt").write_bytes("12\r\n".encode("utf-16"))
+    assert await bonder.fetch_map("007") == [["1"], ["2"]]
+    assert await bonder.fetch_map("7") is None
+    await floor.do("map", substrate="007", rows=["33"])
+    await floor.do("map", substrate="007", rows=["21"])
+    assert await bonder.return_map("007", [["P"], ["P"]])
+    await floor.restart()
+    assert await bonder.fetch_map("007") == [["2"], ["1"]]
+    assert (await floor.do("map_get", substrate="007"))["rows"] == ["PP"]
+    assert (await floor.do("map_get", substrate="007", given=True))["rows"] == ["21"]
+
+
+async def test_an_id_is_never_a_path_and_a_bad_file_is_named(floor, bonder):
+    (floor.folder / "outside.txt").write_text("11")
+    ids = ["../outside", str(floor.folder / "outside"), "*", "a\0b", ""]
+    assert [await bonder.fetch_map(id) for id in ids] == [None] * 5
+    assert [each["substrate"] for each in await floor.mes.wait("map.missing", 5)] == ids
+    (floor.folder / "maps" / "W1.map").write_text("11\n1")
+    assert await bonder.fetch_map("W1") is None
+    assert "W1.map: row 2 has 1" in (await floor.mes.wait("map.failed"))[0]["error"]
+
+
+async def test_the_standards_refusals(floor, bonder):
+    assert [await bonder.ask(12, function, L(*W1)) for function in (13, 15, 17)] == [L()] * 3
+    assert await bonder.ask(12, 5, L(*W1, B(1), U4(9))) == B(5)
+    assert await bonder.ask(12, 9, L(*W1, I2(0, 0), A("1"))) == B(2)
+
+    def set_up(rows):
+        return L(*W1, U2(0), U2(0), B(2), U1(0), L(), A(""), F4(), F4(), U2(rows), U2(1), A(" "), U4(), B(0))
+
+    assert [await bonder.ask(12, 1, set_up(rows)) for rows in (0, 1)] == [B(1), B(0)]
+    assert await bonder.ask(12, 5, L(*W1, B(9), U4(9))) == B(6)
+    assert await bonder.ask(12, 5, L(*W1, B(1), U4(2**31))) == B(3)
+    assert await bonder.ask(12, 9, L(*W1, I2(0, 0), A("11"))) == B(1)
+    await floor.do("map", substrate="W1", rows=["1"])
+    assert await bonder.ask(12, 15, L(*W1)) == L()
+    bonder.tell(12, 19, L(B(1), U1(7)))
+    *_, unasked, complaint = await floor.mes.wait("map.failed", 8)
+    assert ("no S12F3" in unasked["error"], "bad data" in complaint["error"]) == (True, True)
+    assert floor.mes.events("map.received") == []
+
+
+async def test_a_bad_map_is_refused_to_the_mes(floor, bonder):
+    for arguments, problem in [
+        ({"rows": ["11", "1"]}, "row 2 has 1"),
+        ({"rows": []}, "0 rows"),
+        ({"rows": ["1"], "null_bin": ""}, "one character"),
+        ({"rows": ["1"], "references": [[1, 0]]}, "outside"),
+        ({}, "either"),
+        ({"xml": e142("<BinCode>111111</BinCode>")}, "SubstrateId W1"),
+    ]:
+        assert problem in await floor.refusal("map", substrate="W1", **arguments)
+    assert floor.query("SELECT count(*) FROM maps") == [(0,)]
+
+
+async def test_e142_both_ways(floor, bonder):
+    unknown = await bonder.ask(14, 1, strip_request("S1"))
+    assert (unknown.items[0], unknown.items[1].items[0], unknown.items[1].items[1].items[0].items[0]) == (
+        L(),
+        U1(1),
+        U2(3),
+    )
+    await floor.mes.wait("map.missing", message="S14F1")
+    xml = e142("<BinCode>12.345</BinCode>", drawn="Orientation='180'")
+    await floor.do("map", substrate="S1", xml=xml)
+    assert await bonder.ask(14, 1, strip_request("S1")) == L(
+        L(L(A("S1"), L(L(A("MapData"), A(xml))))), L(U1(0), L())
+    )
+    assert await bonder.fetch_map("S1") == [[" ", "5"], ["2", "4"], ["1", "3"]]
+    await floor.do("map", substrate="S2", rows=["1.", "21"])
+    made = (await bonder.ask(14, 1, strip_request("S2"))).items[0].items[0].items[1].items[0].items[1].data
+    assert [each.text for each in ElementTree.fromstring(made).iterfind(".//{*}BinCode")] == ["1.", "21"]
+    assert await bonder.report("StripMapped", MapData=A(xml))
+    [returned] = await floor.mes.wait("map.received")
+    assert (returned["substrate"], returned["rows"], returned["dies"]) == ("S1", ["543", ".21"], 5)
+    assert await bonder.report("StripMapped", MapData=A("<oops"))
+    await floor.mes.wait("map.failed", message="S6F11")
+
+
+async def test_half_a_million_dies_hold_up_no_other_tool(floor):
+    large, small = await floor.add(Bonder(), YAML, id="T1"), await floor.add(id="T2")
+    floor.spawn(large.put_online())
+    await floor.start()
+    await floor.do("map", substrate="W1", rows=["2" + "1" * 999] + ["1" * 1000] * 499)
+    large.session._limits = Limits(items=16)  # so that the simulator does not decode 1.5 million items here
+
+    async def convert():
+        await large.ask(12, 3, L(*W1, B(1), U2(90), U2(0), B(2), B(0), A(""), A(" ")))
+        array = (await large.ask(12, 15, L(*W1))).items[3]
+        large.session.channel.send(large.session.primary(12, 17, L(*W1, B(0))))
+        assert await large.ask(12, 9, L(*W1, I2(0, 0), array)) == B(0)
+        return array.data
+
+    converting, began, waits = asyncio.create_task(convert()), time.monotonic(), []
+    while not converting.done():
+        before = time.monotonic()
+        assert await small.report("LotStart", LotID=A("L1"))
+        waits.append(time.monotonic() - before)
+    assert max(waits) < (time.monotonic() - began) / 3
+    assert converting.result().index(b"2") == 499
+    [coordinates] = [each.message.body for each in large.heard if each.message.name == "S12F18"]
+    assert len(coordinates) == 13 + 11 * 500_000
+    [returned] = await floor.mes.wait("map.received")
+    assert (returned["bins"], returned["rows"]) == ({"1": 499_999, "2": 1}, None)
+    assert (await floor.do("map_get", substrate="W1"))["rows"][0][:2] == "21"
