@@ -245,6 +245,30 @@ components:
     data.eap.recipe.checked:
       required: [recipe, equal, approved, hash, differences]
       properties: {equal: *boolean, differences: *texts}
+    data.eap.lot.aborted: {required: [reason, detail, units, substrates, carrier, control_job]}
+    data.eap.carrier.waiting: {required: [carrier, port, slot_map, timeout_s]}
+    data.eap.carrier.rejected: {required: [carrier, port, reason, detail]}
+    data.eap.carrier.stuck: {required: [carrier, port, detail]}
+    data.eap.job.accepted: &ofALot
+      required: [carrier, port, slot, substrate, control_job, process_job, recipe, attributes, operator]
+    data.eap.job.held: {required: [control_job, reason]}
+    data.eap.job.released: {required: [control_job, then]}
+    data.eap.job.commanded: {required: [command, to, status, error]}
+    data.eap.job.interrupted: {required: [control_job, from, reason]}
+    data.eap.job.continued: *ofALot
+    data.eap.job.process_setting_up: &ofAProcessJob {properties: {process_job: *textOrNull}}
+    data.eap.job.process_waiting: *ofAProcessJob
+    data.eap.job.process_started: *ofAProcessJob
+    data.eap.job.process_completed: *ofAProcessJob
+    data.eap.job.process_finished: *ofAProcessJob
+    data.eap.job.process_stopped: *ofAProcessJob
+    data.eap.job.process_aborted: *ofAProcessJob
+    data.eap.job.process_cancelled: *ofAProcessJob
+    data.eap.job.process_changed: *ofAProcessJob
+    data.eap.substrate.unexpected: {required: [substrate, slot, expected]}
+    data.eap.material.warning: &usage {required: [material]}
+    data.eap.material.limit: *usage
+    data.eap.model.violated: {required: [model, before, after, from, event]}
 
     op.ping: {properties: {establish: *boolean}}
     op.loopback: {properties: {bytes: *count}}
@@ -333,4 +357,58 @@ components:
         unit: *text
         xml: *text
     op.map_get: {required: [substrate], properties: {substrate: *text, given: *boolean}}
+    op.carriers: *none
+    op.carrier_action: {required: [action], properties: {action: *text, carrier: *text, port: *count, attributes: *object}}
+    op.port_action: {required: [port, action], properties: {port: *count, action: *text, parameters: *object}}
+    op.port_service: {required: [port, in_service], properties: {port: *count, in_service: *boolean}}
+    op.access_mode:
+      required: [mode, ports]
+      properties: {mode: &mode {enum: [manual, auto]}, ports: {oneOf: [{const: all}, &numbers {type: array, items: *count}]}}
+    op.port_group: {required: [name, mode, ports], properties: {name: *text, mode: *mode, ports: *numbers}}
+    op.port_group_action: {required: [name, action], properties: {name: *text, action: *text, parameters: *object}}
+    op.process_jobs: *none
+    op.process_job_space: *none
+    op.process_job_create:
+      required: [jobs]
+      properties: {jobs: {type: array, items: {type: object, required: [id, recipe, carrier, slots]}}}
+    op.process_job:
+      required: [job, command]
+      properties: {job: *text, command: {enum: [start, pause, resume, stop, abort, cancel]}}
+    op.process_job_dequeue: {required: [jobs], properties: {jobs: *texts}}
+    op.process_job_variables: {required: [job, parameters], properties: {job: *text, parameters: *object}}
+    op.process_job_start_method: {required: [jobs, auto_start], properties: {jobs: *texts, auto_start: *boolean}}
+    op.control_jobs: *none
+    op.control_job_create:
+      required: [job, process_jobs, carrier]
+      properties: {job: *text, process_jobs: *texts, carrier: *text, output: *object, auto_start: *boolean}
+    op.control_job:
+      required: [job, command]
+      properties:
+        job: *text
+        command: {enum: [start, pause, resume, cancel, deselect, stop, abort, first]}
+        keep_jobs: *boolean
+    op.job:
+      required: [carrier, lot, substrates, jobs]
+      properties:
+        carrier: *text
+        lot: *text
+        substrates: {type: object, propertyNames: {pattern: '^\d+$'}, additionalProperties: *text}
+        jobs:
+          type: array
+          items:
+            type: object
+            required: [id, recipe, slots]
+            properties: {id: *text, recipe: *text, slots: *numbers, side: *text, inspect: *numbers, parameters: *object}
+        attributes: *object
+        control_job: *text
+        output_carrier: *text
+        recreate: *boolean
+    op.pause: &ofACell {description: "To a carrier cell, `carrier` is required.", properties: {carrier: *text}}
+    op.resume: *ofACell
+    op.stop: *ofACell
+    op.abort: *ofACell
+    op.release: {properties: {carrier: *text, then: *text}}
+    op.cancel: {required: [carrier], properties: {carrier: *text}}
+    op.material: {required: [material], properties: {material: *text, used: &number {type: number}, warning: *number, limit: *number}}
+    op.history: {required: [substrate], properties: {substrate: *text}}
     op.sml: {required: [text], properties: {text: *text}}

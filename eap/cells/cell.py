@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import structlog
 
+from eap.cells.history import History, history, note
 from eap.config.cells import CellConfig
 from eap.config.problems import suggest
 from eap.events.model import Event
@@ -73,6 +74,8 @@ class Cell:
         return {"tool": self.id, "flow": self.config.flow, "parts": self.config.parts, **self._shown}
 
     async def perform(self, op: str, arguments: dict[str, Any], begin: Begin) -> Any:
+        if op == "history":
+            return await history(self.journal.store, read_arguments(History, arguments).substrate)
         if op not in self.flow.orders:
             raise Refusal(f"a {self.config.flow} cell has no op `{op}`. {suggest(op, self.flow.orders)}")
         order = Order(op, read_arguments(self.flow.orders[op], arguments))
@@ -133,6 +136,9 @@ class Cell:
             event.data = {"tool": self.id, "lot": None, **event.data}
         if events:
             self.journal.events(self.id, events, now_ms())
+        for sequence, event in enumerate(events, self.journal.sequence - len(events) + 1):
+            if isinstance(substrate := event.data.get("substrate"), str):
+                note(self.journal.store, substrate, sequence)
 
     def _show(self, state: Any) -> None:
         if (shown := self.flow.public(state)) != self._shown:

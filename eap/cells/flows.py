@@ -4,7 +4,10 @@ from collections.abc import Callable, Mapping
 from typing import Any, Final
 
 from eap.config.tool import ToolConfig
+from eap.flows.carrier.flow import CarrierFlow
 from eap.flows.flow import Flow
 
-FLOWS: Final[dict[str, Callable[[Any, Mapping[str, ToolConfig]], Flow[Any]]]] = {}
+FLOWS: Final[dict[str, Callable[[Any, Mapping[str, ToolConfig]], Flow[Any]]]] = {
+    "carrier": CarrierFlow,
+}
 """By the name under `flow`. Each takes its cell's settings and all tools' files."""

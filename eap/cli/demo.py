@@ -14,6 +14,7 @@ from paho.mqtt.client import MQTTMessage
 from rich.console import Console
 
 from eap.cli.common import FAILED, clear_errors, run_until_signal
+from eap.cli.demo_carriers import CELL, CarrierScene
 from eap.cli.summary import summarise
 from eap.config.load import load
 from eap.link.hsms.core import HsmsSettings
@@ -32,6 +33,7 @@ _HOST: Final = "127.0.0.1"
 _PACES: Final = {"SORT-01": 0.2, "SORT-02": 0.7}
 _STYLES: Final = {"lot": "bold green", "bin": "", "alarm": "yellow"}
 _STYLES.update(stop="red", map="cyan", material="blue")
+_STYLES.update(carrier="magenta", substrate="dim")
 _BONDER_FILE: Final = """\
 id: DB-01
 profile: sim-bonder
@@ -61,6 +63,7 @@ async def _show(folder: Path, duration: float | None, stop: asyncio.Event) -> No
     console = Console(highlight=False, markup=False, emoji=False, soft_wrap=True)
     seen: Counter[str] = Counter()
     missing: asyncio.Queue[str] = asyncio.Queue()
+    carriers = CarrierScene()
 
     def receive(message: MQTTMessage) -> None:
         event = msgspec.json.decode(message.payload)
@@ -69,14 +72,17 @@ async def _show(folder: Path, duration: float | None, stop: asyncio.Event) -> No
             seen[kind] += 1
             if event["type"] == "eap.map.missing":
                 missing.put_nowait(event["data"]["substrate"])
-            if kind in _STYLES:
+            carriers.receive(event)
+            # A tool of the carrier cell says it too, and once is enough.
+            if kind in _STYLES and ("control_job" not in event["data"] or event["data"]["tool"] == "GL-1"):
                 console.print(f"{event['time'][11:23]}  {summarise(event)}", style=_STYLES[kind])
 
     async with contextlib.AsyncExitStack() as stack:
         tools = {id: await _start_tool(id, folder, stack) for id in _PACES}
         bonder = _start_bonder(folder, stack)
+        await carriers.set_up(folder, stack)
         (folder / "station.yaml").write_text(
-            f"station: demo\nmqtt: {{embedded: true, port: {_free_port()}}}\n"
+            f"station: demo\nmqtt: {{embedded: true, port: {_free_port()}}}\ncells:\n{CELL}"
         )
         config = load(folder / "station.yaml")
         mqtt = config.station.mqtt
@@ -89,6 +95,7 @@ async def _show(folder: Path, duration: float | None, stop: asyncio.Event) -> No
         console.print("Events, as the MES receives them (UTC). Ctrl-C stops.\n")
         working = [asyncio.create_task(tool.work(_PACES[id])) for id, tool in tools.items()]
         working += [asyncio.create_task(each) for each in (bonder.work(0.25), _supply_maps(mes, missing))]
+        working.append(asyncio.create_task(carriers.work(mes)))
         await wait_for_event(stop, duration)
         await cancel(*working)
     counts = ", ".join(f"{count} {kind}" for kind, count in seen.most_common())

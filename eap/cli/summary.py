@@ -18,6 +18,9 @@ def summarise(event: dict[str, Any]) -> str:
 def _gist(type: str, data: dict[str, Any]) -> str:
     if type == "bin.result":
         return "hard bins " + " ".join(str(unit["hard_bin"]) for unit in data["units"])[:_WIDTH]
+    if "control_job" in data:
+        keys = ("carrier", "port", "slot", "substrate", "units", "reason", "detail")
+        return ", ".join(f"{key} {data[key]}" for key in keys if data.get(key) is not None)[:_WIDTH]
     if type == "lot.completed":
         bins = ", ".join(f"bin {bin}: {count}" for bin, count in sorted(data["bins"].items()))
         return f"{data['units']} units; {bins}"[:_WIDTH] + (

@@ -135,7 +135,7 @@ class Command(Section):
     """RCMD, where it differs from the command's name."""
     message: Annotated[str, PlainValidator(one_of(["S2F41", "S2F49"], "command message"))] | None = None
     object: str = ""
-    role: Annotated[Literal["local", "remote", "recipe_select"], Lower] | None = None
+    role: Annotated[Literal["local", "remote", "recipe_select", "material_usage"], Lower] | None = None
     urgent: bool | None = None
     parameters: dict[Name, Annotated[Shape, PlainValidator(read_shape)]] = {}
 

@@ -3,13 +3,16 @@
 from collections.abc import Collection, Mapping
 from typing import Final
 
+from eap.config.carrier_cell import CarrierCell
 from eap.config.cells import CellConfig
 from eap.config.problems import Problem, suggest
 from eap.config.tool import ToolConfig
 from eap.config.tree import Map, locate
 from eap.config.validation import validate
 
-CELL_MODELS: Final[dict[str, type[CellConfig]]] = {}
+CELL_MODELS: Final[dict[str, type[CellConfig]]] = {
+    "carrier": CarrierCell,
+}
 
 
 def load_cells(

@@ -8,6 +8,7 @@ READING_OPS: Final = (
     *("recipes", "recipe_upload", "recipe_check", "recipe_library", "recipe_get"),
     *("object_get", "object_types", "object_attributes"),
     "map_get",
+    *("carriers", "process_jobs", "process_job_space", "control_jobs"),
 )
 """These change nothing on a tool, and are always allowed. Every other op must be listed."""
 
@@ -19,4 +20,7 @@ CHANGING_OPS: Final = (
     *("recipe_put", "recipe_approve"),
     *("object_set", "object_create", "object_delete"),
     "map",
+    *("carrier_action", "port_action", "port_service", "access_mode", "port_group", "port_group_action"),
+    *("process_job_create", "process_job", "process_job_dequeue", "process_job_variables"),
+    *("process_job_start_method", "control_job_create", "control_job"),
 )

@@ -58,7 +58,7 @@ def _expand_ids(tree: Map) -> Map:
 
 def _drop_unnumbered(merged: Map, tool: Map) -> None:
     """Standards fix names, not ids. What a profile names and the tool does not number, the tool lacks."""
-    lacking: set[str] = set()
+    lacking = {name for name, entry in tool.section("variables").items() if entry is None}
     for key in ("variables", "events"):
         section = merged.section(key)
         for name, entry in list(section.items()):

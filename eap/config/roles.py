@@ -12,7 +12,30 @@ VARIABLE_ROLES: Final = (
     "map",
     *("recipe", "recipe_change", "constant", "limit_variable", "limit_id", "limit_direction"),
     *("carrier", "port", "slot_map", "substrate", "process_job", "control_job"),
+    *("slot", "side", "module", "step", "operator", "material", "material_used"),
+    *("port_state", "process_job_state", "control_job_state", "substrate_state"),
 )
+
+_CARRIER_FLOW: Final = {
+    "carrier": (
+        "access_ended access_started arrived clamped ejected id_failed id_read id_verified ready_to_start "
+        "removed slot_map_read unclamped verified "
+    ),
+    "job": (
+        "control_aborted control_cancelled control_changed control_completed control_created control_paused "
+        "control_resumed control_selected control_started control_stopped control_waiting process_aborted "
+        "process_cancelled process_changed process_completed process_finished process_paused process_queued "
+        "process_resumed process_setting_up process_started process_stopped process_waiting "
+    ),
+    "material": ("limit mounted unmounted used warning "),
+    "module": ("completed started "),
+    "operator": ("changed "),
+    "port": ("access_auto access_manual ready_to_load ready_to_unload state_changed type_changed "),
+    "step": ("completed started "),
+    "substrate": (
+        "arrived completed departed ejected flip_completed flip_started id_read inspection started "
+    ),
+}
 
 EVENT_ROLES: Final = (
     *("lot.started", "lot.completed", "bin.result", "alarm.set", "alarm.cleared"),
@@ -20,8 +43,7 @@ EVENT_ROLES: Final = (
     *("material.load_ready", "material.loaded", "material.unload_ready", "material.unloaded", "map.reported"),
     *("spool.activated", "spool.deactivated"),
     *("recipe.changed", "constant.changed", "limit.crossed"),
-    *("carrier.id_read", "carrier.slot_map_read", "carrier.verified"),
-    *("job.control_created", "job.control_completed"),
+    *(f"{kind}.{name}" for kind, names in _CARRIER_FLOW.items() for name in names.split()),
     *("handler.ready", "handler.units_ready", "handler.last_unit", "tester.ready"),
 )
 

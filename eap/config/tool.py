@@ -23,6 +23,7 @@ from eap.config.fields import (
     format_among,
     one_of,
 )
+from eap.config.gem300 import Gem300
 from eap.config.link import AnyLink
 from eap.config.maps import Maps
 from eap.config.ops import CHANGING_OPS, READING_OPS
@@ -185,6 +186,7 @@ class ToolConfig(Section):
     recipes: Recipes = Recipes()
     maps: Maps = Maps()
     detection: Detection = Detection()
+    gem300: Gem300 = Gem300()
     allow: Annotated[
         tuple[Annotated[str, PlainValidator(one_of(CHANGING_OPS + READING_OPS, "op"))], ...], OneOrMany
     ] = ()

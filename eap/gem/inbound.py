@@ -12,6 +12,7 @@ from eap.gem import (
     communication,
     datasets,
     exceptions,
+    jobs,
     maps,
     recipe_service,
     spool,
@@ -36,6 +37,7 @@ HANDLERS: Final[Handlers] = {
     **terminal.HANDLERS,
     **exceptions.HANDLERS,
     **datasets.HANDLERS,
+    **jobs.HANDLERS,
     **recipe_service.HANDLERS,
     **maps.HANDLERS,
 }

@@ -79,7 +79,7 @@ def outcome(ack: Ack, **more: Any) -> dict[str, Any]:
     return result
 
 
-def judged(accepted: bool, errors: list[dict[str, Any]], **more: Any) -> dict[str, Any]:
+def judged(accepted: bool, errors: list[dict[str, Any]], /, **more: Any) -> dict[str, Any]:
     """The same for ACKA, which is true for success and comes with an error list."""
     result = {"accepted": accepted, "errors": errors, **more}
     if not accepted:

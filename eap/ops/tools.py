@@ -7,9 +7,10 @@ from typing import Any, Final
 from eap.config.ops import READING_OPS
 from eap.config.problems import suggest
 from eap.events.orders import read_arguments
+from eap.gem.errors import Offline
 from eap.gem.host import Host
 from eap.gem.tool import Tool
-from eap.ops import alarms, commands, control, data, maps, objects, raw, recipes, variables  # noqa: F401  (fill OPS)
+from eap.ops import alarms, carriers, commands, control, data, jobs, maps, objects, raw, recipes, variables  # noqa: F401  (fill OPS)
 from eap.ops.desk import Begin
 from eap.ops.op import OPS, Call, Needs, Refusal, Replay
 from eap.ops.turns import Turns
@@ -56,7 +57,13 @@ class ToolTarget:
         if problem := self._problem(declared.needs, self.host.tool):
             raise Refusal(problem)
         call = Call(self.host.record, self.host.tool, self._replay)
-        return await declared.run(call, read_arguments(declared.arguments, arguments))
+        try:
+            return await declared.run(call, read_arguments(declared.arguments, arguments))
+        except Offline:
+            # It did nothing. The flow hears that it is away, and can go on when it is back.
+            call.record.set_control("offline")
+            call.tool.stirred.set()
+            raise Refusal("the tool is off line") from None
 
     async def _wait_for(self, needs: Needs, connection: Tool | None) -> None:
         status, loop = self.host.record.status, asyncio.get_running_loop()

@@ -58,6 +58,15 @@ MEANINGS: Final[dict[str, dict[int, str]]] = {
         7: "limit repeated",
     },
     "GRANT": {1: "busy", 2: "no space", 3: "DATAID in use"},
+    "CAACK": {
+        0: "done",
+        1: "unknown action",
+        2: "cannot be done now",
+        3: "bad data",
+        4: _LATER,
+        5: "wrong state",
+        6: "done with errors",
+    },
     "ACKC5": {1: "not accepted"},
     "RSDA": {1: "busy", 2: "nothing spooled"},
     "PPGNT": {1: "already has it", 2: "no space", 3: "bad recipe name", 4: "busy", 5: "will not accept"},
@@ -94,7 +103,7 @@ MEANINGS: Final[dict[str, dict[int, str]]] = {
     "RMGRNT": {1: "try later", 2: "no space", 3: "on hold"},
     "ACKC15": {1: _LATER, 2: "data set not found", 3: "no permission", 4: "other error"},
 }
-_ALSO_ACCEPTED: Final = {("ONLACK", 2), ("HCACK", 4), ("ACKC7", 6), ("RMACK", 3), ("ACKC15", 1)}
+_ALSO_ACCEPTED: Final = {("ONLACK", 2), ("HCACK", 4), ("CAACK", 4), ("ACKC7", 6), ("RMACK", 3), ("ACKC15", 1)}
 
 
 class Ack(Struct, frozen=True):

@@ -46,6 +46,11 @@ class Spool:
                 self._keep((stream, function, item))
             return False
 
+    async def idle(self) -> None:
+        """Until all that was handed over so far is acknowledged, spooled or lost."""
+        async with self._one_at_a_time:
+            pass
+
     def _keep(self, primary: Primary) -> None:
         if not self.active and (notice := self.event_report("SpoolingActivated")):
             self.messages.append((6, 11, notice))

@@ -1,3 +1,4 @@
+import itertools
 import os
 import pty
 import shutil
@@ -93,3 +94,12 @@ def test_the_unit_passes_systemd_analyze():
     )
     assert result.returncode == 0, result.stderr
     assert "eap.service" not in result.stderr
+
+
+def test_the_demo_runs_carriers_through_two_ports():
+    with subprocess.Popen([*EAP, "demo", "--duration", "60"], stdout=subprocess.PIPE, text=True) as demo:
+        lots = (line for line in demo.stdout if "GL-1" in line and "eap.lot.completed" in line)
+        ends = [line.partition("port ")[2].strip() for line in itertools.islice(lots, 2)]
+        demo.terminate()
+        demo.communicate()
+    assert ends == ["1, units 3", "2, units 3"]

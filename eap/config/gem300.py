@@ -1,0 +1,24 @@
+"""A tool's `gem300`: the spellings of carrier and job services, which differ between vendors."""
+
+from typing import Annotated, Literal
+
+from eap.config.fields import Lower, OneOrMany, Section, Whole
+
+
+class Gem300(Section):
+    spellings: dict[str, str] = {}
+    """The tool's word for one of the standard's: an action, a command, an object type or an attribute."""
+    specifier: str = ""
+    create: Annotated[Literal["auto", "s16f11", "s16f15"], Lower] = "auto"
+    slots: Annotated[Literal["list", "array"], Lower] = "list"
+    process_order: Annotated[Literal["number", "text"], Lower] = "number"
+    control_spec: Annotated[Literal["rules", "ids"], Lower] = "rules"
+    port_service: Annotated[Literal["parameter", "action"], Lower] = "parameter"
+    occupied: Annotated[tuple[Whole, ...], OneOrMany] = (2, 3)
+    empty: Annotated[tuple[Whole, ...], OneOrMany] = (0, 1)
+    content_map: bool = True
+    carrier_attributes: dict[str, str] = {}
+    """The carrier attribute that takes each of a job's own attributes."""
+
+    def spell(self, word: str) -> str:
+        return self.spellings.get(word, word)

@@ -1,0 +1,179 @@
+"""Ops on carriers and ports (stream 3, E87)."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Final, Literal
+
+from msgspec import Meta
+
+from eap.gem import objects
+from eap.gem.tool import Tool
+from eap.ops.op import Arguments, Call, Refusal, op, outcome
+from eap.secs.acks import read_ack
+from eap.secs.errcodes import read_errors
+from eap.secs.gem300 import ACCESSING_STATES, VERIFICATION_STATES
+from eap.secs.items import U1, Item, L
+from eap.secs.shapes import fields, id_key
+from eap.secs.typed import from_typed
+
+Port = Annotated[int, Meta(ge=1, le=255)]
+Ports = Annotated[list[Port], Meta(min_length=1)]
+Mode = Literal["manual", "auto"]
+
+_CARRIER_ATTRIBUTES: Final = (
+    "CarrierIDStatus",
+    "SlotMapStatus",
+    "CarrierAccessingStatus",
+    "SlotMap",
+    "LocationID",
+)
+
+
+def word(tool: Tool, standard: str) -> Item:
+    return tool.text(tool.config.gem300.spell(standard))
+
+
+def named_values(tool: Tool, values: Mapping[str, Any]) -> Item:
+    return L(
+        *(L(word(tool, name), from_typed(value, tool.config.encoding)) for name, value in values.items())
+    )
+
+
+async def read_all(tool: Tool, type: str, attributes: tuple[str, ...]) -> dict[str, list[Any]]:
+    """These attributes of every object of a type. Read on the loop, so that no later event can pass the answer."""
+    names = L(*(word(tool, each) for each in attributes))
+    request = L(tool.text(tool.config.gem300.specifier), word(tool, type), L(), L(), names)
+    found, status = fields(await tool.ask_part(14, 1, request, optional=True), 2, "S14F2")
+    ack, errors = objects.read_status(tool, "OBJACK", status)
+    # "No such instance" is how some say "none", and one unknown attribute does not spoil the others.
+    if not found.items and any(each["code"] != 3 for each in errors or [{"code": None}]):
+        outcome(ack, errors=errors)
+    spelled = [tool.config.gem300.spell(each).lower() for each in attributes]
+    by_lower = {
+        id: {k.lower(): v for k, v in each.items()} for id, each in objects.read_objects(tool, found).items()
+    }
+    return {id: [each.get(name) for name in spelled] for id, each in by_lower.items()}
+
+
+def state_name(names: Mapping[int, str], code: Any) -> str | None:
+    key = None if isinstance(code, list | dict) else id_key(code)
+    return names.get(key) if isinstance(key, int) else None
+
+
+async def _act(tool: Tool, function: int, *parts: Item) -> Any:
+    ack, errors = objects.read_status(tool, "CAACK", await tool.ask_part(3, function, L(*parts)))
+    return outcome(ack, errors=errors)
+
+
+@op("carriers")
+async def carriers(call: Call, arguments: Arguments) -> Any:
+    found = await read_all(call.tool, "Carrier", _CARRIER_ATTRIBUTES)
+    return {
+        id: {
+            "id_status": state_name(VERIFICATION_STATES, id_status),
+            "slot_map_status": state_name(VERIFICATION_STATES, map_status),
+            "accessing": state_name(ACCESSING_STATES, accessing),
+            "slot_map": slot_map,
+            "location": location,
+        }
+        for id, (id_status, map_status, accessing, slot_map, location) in found.items()
+    }
+
+
+class CarrierAction(Arguments):
+    action: Annotated[str, Meta(min_length=1, max_length=80)]
+    carrier: str = ""
+    port: Port | None = None
+    attributes: dict[str, Any] = {}
+
+
+@op("carrier_action")
+async def carrier_action(call: Call, arguments: CarrierAction) -> Any:
+    tool = call.tool
+    if not arguments.carrier and arguments.port is None:
+        raise Refusal("give a `carrier` or a `port`")
+    where = (tool.text(arguments.carrier), U1() if arguments.port is None else U1(arguments.port))
+    return await _act(
+        tool,
+        17,
+        tool.data_id(),
+        word(tool, arguments.action),
+        *where,
+        named_values(tool, arguments.attributes),
+    )
+
+
+class PortAction(Arguments):
+    port: Port
+    action: str
+    parameters: dict[str, Any] = {}
+
+
+@op("port_action")
+async def port_action(call: Call, arguments: PortAction) -> Any:
+    tool = call.tool
+    return await _act(
+        tool, 25, word(tool, arguments.action), U1(arguments.port), named_values(tool, arguments.parameters)
+    )
+
+
+class PortService(Arguments):
+    port: Port
+    in_service: bool
+
+
+@op("port_service")
+async def port_service(call: Call, arguments: PortService) -> Any:
+    action, parameters = "ChangeServiceStatus", {"ServiceStatus": {"U1": int(arguments.in_service)}}
+    if call.record.config.gem300.port_service == "action":
+        action, parameters = "InService" if arguments.in_service else "OutOfService", {}
+    return await port_action(call, PortAction(port=arguments.port, action=action, parameters=parameters))
+
+
+class AccessMode(Arguments):
+    mode: Mode
+    ports: Literal["all"] | Ports
+
+
+@op("access_mode")
+async def access_mode(call: Call, arguments: AccessMode) -> Any:
+    tool, ports = call.tool, () if isinstance(arguments.ports, str) else arguments.ports
+    reply = await tool.ask_part(3, 27, L(U1(arguments.mode == "auto"), L(*map(U1, ports))))
+    errors = []
+    for entry in reply.items[1].items if reply and len(reply.items) > 1 else ():
+        port, *pair = fields(entry, 3, "an error of S3F28", least=2)
+        errors += [
+            {"port": tool.values().read(port), **each} for each in read_errors(L(*pair), tool.values())
+        ]
+    return outcome(read_ack("CAACK", reply), errors=errors)
+
+
+class PortGroup(Arguments):
+    name: str
+    mode: Mode
+    ports: Ports
+
+
+@op("port_group")
+async def port_group(call: Call, arguments: PortGroup) -> Any:
+    tool = call.tool
+    return await _act(
+        tool, 21, tool.text(arguments.name), U1(arguments.mode == "auto"), L(*map(U1, arguments.ports))
+    )
+
+
+class PortGroupAction(Arguments):
+    name: str
+    action: str
+    parameters: dict[str, Any] = {}
+
+
+@op("port_group_action")
+async def port_group_action(call: Call, arguments: PortGroupAction) -> Any:
+    tool = call.tool
+    return await _act(
+        tool,
+        23,
+        word(tool, arguments.action),
+        tool.text(arguments.name),
+        named_values(tool, arguments.parameters),
+    )

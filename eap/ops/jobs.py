@@ -1,0 +1,200 @@
+"""Ops on process jobs (E40) and control jobs (E94)."""
+
+from typing import Annotated, Any, Final, Literal
+
+from msgspec import Meta
+
+from eap.gem import exceptions, objects
+from eap.gem.tool import Tool
+from eap.ops.carriers import named_values, read_all, state_name, word
+from eap.ops.op import Arguments, Call, Refusal, judged, op, outcome
+from eap.secs.gem300 import CONTROL_JOB_COMMANDS, CONTROL_JOB_STATES, PROCESS_JOB_STATES
+from eap.secs.items import BOOLEAN, U1, B, Item, L
+from eap.secs.shapes import elements, fields, read_int
+
+JobId = Annotated[str, Meta(min_length=1, max_length=80)]
+JobIds = Annotated[list[JobId], Meta(min_length=1)]  # none would mean every job
+Slots = list[Annotated[int, Meta(ge=1, le=255)]]
+
+_CARRIERS: Final = B(13)
+_IN_LIST_ORDER: Final = 3
+
+
+def _slot_map(tool: Tool, carrier: str, slots: list[int]) -> Item:
+    return L(tool.text(carrier), U1(*slots) if tool.config.gem300.slots == "array" else L(*map(U1, slots)))
+
+
+def _with_ids(tool: Tool, reply: Item | None, key: str) -> Any:
+    ids, status = fields(reply, 2, "the reply")
+    return judged(
+        *exceptions.read_status(tool, status), **{key: [tool.values().text(each) for each in ids.items]}
+    )
+
+
+class ProcessJob(Arguments):
+    id: JobId
+    recipe: str
+    carrier: str
+    slots: Slots
+    parameters: dict[str, Any] = {}
+    auto_start: bool = True
+
+
+class CreateProcessJobs(Arguments):
+    jobs: Annotated[list[ProcessJob], Meta(min_length=1)]
+
+
+def _specification(tool: Tool, job: ProcessJob) -> tuple[Item, ...]:
+    recipe = L(U1(2 if job.parameters else 1), tool.text(job.recipe), named_values(tool, job.parameters))
+    return (
+        tool.text(job.id),
+        _CARRIERS,
+        L(_slot_map(tool, job.carrier, job.slots)),
+        recipe,
+        BOOLEAN(job.auto_start),
+        L(),
+    )
+
+
+@op("process_job_create")
+async def create_process_jobs(call: Call, arguments: CreateProcessJobs) -> Any:
+    tool, jobs, how = call.tool, arguments.jobs, call.record.config.gem300.create
+    if how == "s16f11" and len(jobs) > 1:
+        raise Refusal("this tool takes one job at a time (`gem300.create`)")
+    if len(jobs) > 1 or how == "s16f15":
+        reply = await tool.ask_part(
+            16, 15, L(tool.data_id(), L(*(L(*_specification(tool, each)) for each in jobs)))
+        )
+        return _with_ids(tool, reply, "created")
+    reply = await tool.ask_part(16, 11, L(tool.data_id(), *_specification(tool, jobs[0])))
+    accepted, errors = exceptions.read_status(tool, fields(reply, 2, "S16F12")[1])
+    return judged(accepted, errors, created=[jobs[0].id] if accepted else [])
+
+
+class ProcessJobCommand(Arguments):
+    job: JobId
+    command: Literal["start", "pause", "resume", "stop", "abort", "cancel"]
+
+
+@op("process_job")
+async def process_job(call: Call, arguments: ProcessJobCommand) -> Any:
+    tool = call.tool
+    reply = await tool.ask_part(
+        16, 5, L(tool.data_id(), tool.text(arguments.job), word(tool, arguments.command.upper()), L())
+    )
+    return judged(*exceptions.read_status(tool, fields(reply, 2, "S16F6")[1]))
+
+
+class Dequeue(Arguments):
+    jobs: JobIds
+
+
+@op("process_job_dequeue")
+async def dequeue(call: Call, arguments: Dequeue) -> Any:
+    return _with_ids(
+        call.tool, await call.tool.ask_part(16, 17, L(*map(call.tool.text, arguments.jobs))), "dequeued"
+    )
+
+
+@op("process_jobs")
+async def process_jobs(call: Call, arguments: Arguments) -> Any:
+    reader = call.tool.values()
+    jobs = (
+        fields(each, 2, "a job")
+        for each in elements(await call.tool.ask_part(16, 19, optional=True), "S16F20")
+    )
+    return {reader.text(id) or "": state_name(PROCESS_JOB_STATES, reader.read(state)) for id, state in jobs}
+
+
+@op("process_job_space")
+async def space(call: Call, arguments: Arguments) -> Any:
+    return {"space": read_int(await call.tool.ask_part(16, 21), "PRJOBSPACE")}
+
+
+class RecipeVariables(Arguments):
+    job: JobId
+    parameters: Annotated[dict[str, Any], Meta(min_length=1)]
+
+
+@op("process_job_variables")
+async def recipe_variables(call: Call, arguments: RecipeVariables) -> Any:
+    tool = call.tool
+    reply = await tool.ask_part(16, 23, L(tool.text(arguments.job), named_values(tool, arguments.parameters)))
+    return judged(*exceptions.read_status(tool, reply))
+
+
+class StartMethod(Dequeue):
+    auto_start: bool
+
+
+@op("process_job_start_method")
+async def start_method(call: Call, arguments: StartMethod) -> Any:
+    tool = call.tool
+    reply = await tool.ask_part(16, 25, L(L(*map(tool.text, arguments.jobs)), BOOLEAN(arguments.auto_start)))
+    return _with_ids(tool, reply, "changed")
+
+
+class Destination(Arguments):
+    carrier: str
+    slots: Slots
+    to_slots: Slots
+
+
+class CreateControlJob(Arguments):
+    job: JobId
+    process_jobs: JobIds
+    carrier: str
+    output: Destination | None = None
+    auto_start: bool = False
+
+
+@op("control_job_create")
+async def create_control_job(call: Call, arguments: CreateControlJob) -> Any:
+    tool, dialect, output = call.tool, call.record.config.gem300, arguments.output
+    jobs = [tool.text(each) for each in arguments.process_jobs]
+    moves = (
+        [
+            L(
+                _slot_map(tool, arguments.carrier, output.slots),
+                _slot_map(tool, output.carrier, output.to_slots),
+            )
+        ]
+        if output
+        else []
+    )
+    attributes = {
+        "ObjID": tool.text(arguments.job),
+        "ProcessingCtrlSpec": L(
+            *(jobs if dialect.control_spec == "ids" else (L(each, L(), L()) for each in jobs))
+        ),
+        "CarrierInputSpec": L(tool.text(arguments.carrier)),
+        "MtrlOutSpec": L(*moves),
+        "ProcessOrderMgmt": word(tool, "LIST") if dialect.process_order == "text" else U1(_IN_LIST_ORDER),
+        "StartMethod": BOOLEAN(arguments.auto_start),
+    }
+    pairs = L(*(L(word(tool, name), value) for name, value in attributes.items()))
+    reply = await tool.ask_part(14, 9, L(tool.text(dialect.specifier), word(tool, "ControlJob"), pairs))
+    ack, errors = objects.read_status(tool, "OBJACK", fields(reply, 3, "S14F10")[2])
+    return outcome(ack, errors=errors)
+
+
+class ControlJobCommand(Arguments):
+    job: JobId
+    command: Literal["start", "pause", "resume", "cancel", "deselect", "stop", "abort", "first"]
+    keep_jobs: bool = False
+
+
+@op("control_job")
+async def control_job(call: Call, arguments: ControlJobCommand) -> Any:
+    tool, ends = call.tool, arguments.command in ("cancel", "stop", "abort")
+    action = L(word(tool, "Action"), U1(not arguments.keep_jobs)) if ends else L()
+    reply = await tool.ask_part(
+        16, 27, L(tool.text(arguments.job), U1(CONTROL_JOB_COMMANDS[arguments.command]), action)
+    )
+    return judged(*exceptions.read_status(tool, reply))
+
+
+@op("control_jobs")
+async def control_jobs(call: Call, arguments: Arguments) -> Any:
+    found = await read_all(call.tool, "ControlJob", ("State",))
+    return {id: state_name(CONTROL_JOB_STATES, state) for id, (state,) in found.items()}

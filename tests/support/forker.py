@@ -1,0 +1,51 @@
+"""Starts real `eap run` processes by fork, for tests that kill many: importing takes most of a start."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+
+
+class Forker:
+    def __init__(self, station_file, log_file):
+        self.pid = None
+        command = [sys.executable, "-P", __file__, station_file, log_file]
+        self._parent = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+        self._parent.communicate()
+
+    def launch(self):
+        """Waits for the one before to be gone."""
+        print(file=self._parent.stdin, flush=True)
+        self.pid = int(self._parent.stdout.readline())
+
+    def kill(self):
+        # Its parent has not reaped it yet, so the id cannot be another's.
+        if self.pid:
+            os.kill(self.pid, signal.SIGKILL)
+        self.pid = None
+
+
+if __name__ == "__main__":
+    from eap.cli.main import app
+
+    child = None
+    while sys.stdin.readline():
+        if child:
+            os.waitpid(child, 0)
+        if not (child := os.fork()):
+            os.dup2(os.open(sys.argv[2], os.O_WRONLY | os.O_APPEND | os.O_CREAT), 2)
+            os.dup2(2, 1)
+            with contextlib.suppress(SystemExit):
+                app(["run", sys.argv[1]])
+            os._exit(0)
+        print(child, flush=True)
+    if child:
+        os.kill(child, signal.SIGKILL)
+        os.waitpid(child, 0)
