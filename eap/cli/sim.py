@@ -50,7 +50,8 @@ def sim(
     async def play(stop: asyncio.Event) -> None:
         tool = _TOOLS[kind](device_id=device_id, seed=seed)
         if pty or secs1:
-            line = PtyLine(pty, Secs1Settings()) if pty else TerminalServer(host, port, Secs1Settings())
+            settings = Secs1Settings(t2=2)  # a host that starts is not heard until our ENQ has timed out
+            line = PtyLine(pty, settings) if pty else TerminalServer(host, port, settings)
             with contextlib.closing(line):
                 place = pty if isinstance(line, PtyLine) else f"{host}:{line.port}"
                 typer.echo(f"A {kind} speaks SECS-I on {place}. Its tool file needs `profile: sim-{kind}`.")

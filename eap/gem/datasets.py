@@ -49,7 +49,9 @@ def offered(tool: Tool, name: Item, data: bytes) -> Iterator[None]:
 async def until_fetched(tool: Tool, name: Item) -> None:
     """Within `offered`. Each read gives the tool another T3."""
     while not await tool.news_of(("read", name.data), "the tool's next read of the data set"):
-        pass
+        # On a slow line our answer alone can take longer than that.
+        await tool.writer.commit()
+        await tool.session.channel.flush()
 
 
 async def _on_ready_to_read(tool: Tool, arrival: Arrival) -> Answer:

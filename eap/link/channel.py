@@ -30,8 +30,8 @@ class Channel(Protocol):
     async def flush(self) -> None:
         """Wait until what is queued has left: T3 starts here. Raises LinkDown."""
 
-    def is_replying(self, system: int) -> bool:
-        """Whether the reply with these system bytes has begun to arrive, in blocks: T3 ends there."""
+    def holds_up_reply(self, system: int) -> bool:
+        """Whether a long message is arriving, which is the reply or stands before it. T3 waits for that."""
 
     async def confirm(self) -> bool:
         """Whether the peer has provably taken all that was sent so far."""

@@ -143,9 +143,13 @@ class Session:
             return  # `serve` fails the transaction, after any reply that did arrive
         await asyncio.sleep(self.t3)
         cause = f"no reply to {primary.name} within T3 ({self.t3:g} s)"
-        while self.channel.has_blocks and self.channel.is_replying(primary.system):
-            cause = f"the reply to {primary.name} broke off: its next block did not come within T4"
-            await asyncio.sleep(min(self.t3, 1))
+        while self.channel.has_blocks and self.channel.holds_up_reply(primary.system):
+            cause = (
+                f"no whole reply to {primary.name} within T3 ({self.t3:g} s). Did T4 run out on its blocks?"
+            )
+            while self.channel.holds_up_reply(primary.system):
+                await asyncio.sleep(min(self.t3, 1))
+            await asyncio.sleep(self.t3)
         if answer.done():
             return
         answer.set_exception(ReplyTimeout(cause))

@@ -77,6 +77,6 @@ def _read_json(text: str, substrate: str, null_bin: str) -> Grid:
             raise MapError("its `substrate` is not that of its name")
         if unknown := set(members) - set(Grid.__struct_fields__):
             raise MapError(f"it has the unknown member `{min(unknown)[:80]}`")
-        return msgspec.convert({"null_bin": null_bin} | members, Grid)
+        return msgspec.convert({"null_bin": null_bin} | members, Grid, strict=False)
     except (msgspec.MsgspecError, RecursionError) as error:
         raise MapError(f"the JSON cannot be read: {error}") from None

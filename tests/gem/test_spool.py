@@ -12,15 +12,20 @@ from eap.sim.sorter import JAM, LOW_AIR, Sorter
 from tests.support.floor import SORTER, heard, sent_to
 from tests.support.waiting import until
 
+pytestmark = pytest.mark.transports("hsms", "pty")
+
 DISABLE_ALL = L(BOOLEAN(False), L())
 
 
 async def away(floor, tool):
     await floor.stop()
+    if floor.transport == "pty":
+        tool.drop_link()  # on a serial line it would notice only at its next failed send
     await until(lambda: not tool.communicating.is_set())
     tool.heard.clear()
 
 
+@pytest.mark.transports("hsms")
 async def test_a_daemon_stopped_for_a_lot_ends_with_exactly_the_tools_own_counts(floor):
     tool = await floor.add()
     tool["MaxSpoolTransmit"] = U4(40)
@@ -93,6 +98,7 @@ def lose_the_next_acknowledge(tool):
 
 
 @pytest.mark.parametrize("restart", [False, True])
+@pytest.mark.transports("hsms", "tcp")
 async def test_a_message_that_comes_again_is_marked_and_counted_once_but_its_equals_all_count(floor, restart):
     tool = await floor.run(t5=0.5)
     await tool.report("LotStart", LotID=A("L1"))
@@ -113,6 +119,7 @@ async def test_a_message_that_comes_again_is_marked_and_counted_once_but_its_equ
 
 
 @pytest.mark.parametrize("parting", ["in good order", "after a quiet moment"])
+@pytest.mark.transports("hsms", "tcp")
 async def test_an_equal_event_counts_when_the_last_acknowledge_is_known_to_have_arrived(floor, parting):
     tool = await floor.run(t5=0.5)
     await tool.report("LotStart", LotID=A("L1"))
@@ -128,6 +135,7 @@ async def test_an_equal_event_counts_when_the_last_acknowledge_is_known_to_have_
     assert (await floor.mes.wait("lot.completed"))[0]["bins"] == {"1": 2}
 
 
+@pytest.mark.transports("hsms", "tcp")
 async def test_a_lot_end_that_comes_again_has_the_same_counts(floor):
     tool = await floor.run()
     await tool.report("LotStart", LotID=A("L1"))

@@ -185,7 +185,7 @@ def test_we_interleave_only_if_told_to(interleave, streams):
 def test_t4_discards_a_message_and_its_later_blocks():
     core = host()
     give(core, block("8000 0706 0001 00000001", b"a"))
-    assert (core.deadline(0), core.assembler.has_begun_reply(1)) == (45, True)
+    assert (core.deadline(0), core.assembler.is_receiving) == (45, True)
     core.tick(45)
     give(core, block("8000 0706 8002 00000001", b"b"), 46)
     assert (list(core.inbox), core.faults) == ([], Faults(t4_timeouts=1, stray_blocks=1))

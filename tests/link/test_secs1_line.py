@@ -68,7 +68,7 @@ async def test_the_lines_ack_comes_at_once_and_the_reply_only_after_the_commit(f
         )
 
 
-async def test_t3_ends_at_the_first_block_of_the_reply_and_t4_takes_over(floor):
+async def test_t3_waits_for_a_long_message_and_t4_ends_one_that_breaks_off(floor):
     async with bare_peer(floor, t4=1.5) as wire:
         tool = floor.station.hosts["T1"].tool
         await tool.session.channel.flush()
@@ -80,6 +80,13 @@ async def test_t3_ends_at_the_first_block_of_the_reply_and_t4_takes_over(floor):
         await asyncio.sleep(0.6)
         await give(wire, "8000 0706 8002" + system, b"b")
         assert await asking == A("ab")
+        asking = asyncio.create_task(tool.ask(1, 1))
+        system = (await take(wire))[6:10].hex()
+        await give(wire, "8000 060b 0001 00000001", b"\x41\x02a")
+        await asyncio.sleep(0.6)
+        await give(wire, "8000 060b 8002 00000001", b"b")
+        await give(wire, "8000 0102 8001" + system, b"\x01\x00")
+        assert await asking == L()
         asking = asyncio.create_task(tool.ask(7, 5, A("R")))
         await give(wire, "8000 0706 0001" + (await take(wire))[6:10].hex(), b"\x41\x02a")
         with pytest.raises(ReplyTimeout, match="T4"):
@@ -139,6 +146,18 @@ async def test_a_tool_spools_while_the_host_is_away(floor):
     await floor.start()
     [lot] = await floor.mes.wait("lot.completed")
     assert (lot["bins"], lot["spooled"]) == ({"1": 1}, True)
+
+
+@on_a_pty
+async def test_a_repeat_is_known_though_only_the_tool_saw_the_line_fail(floor):
+    tool = await floor.run()
+    await tool.report("LotStart", LotID=A("L1"))
+    await tool.report("UnitsBinned", HardBins=U1(1))
+    # As if it had missed our S6F12, spooled the event, and established communications anew.
+    tool.spool.messages.append((6, 11, tool.reports.event_report("UnitsBinned")))
+    await tool.ask(1, 13, tool.identity)
+    await floor.mes.wait("bin.result", redelivered=True)
+    assert floor.mes.events("link.down") == []
 
 
 @on_a_pty

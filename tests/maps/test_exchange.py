@@ -1,7 +1,6 @@
 """Maps between the MES, a folder and a tool."""
 
 import asyncio
-import time
 from xml.etree import ElementTree
 
 import pytest
@@ -143,15 +142,16 @@ async def test_half_a_million_dies_hold_up_no_other_tool(floor):
         assert await large.ask(12, 9, L(*W1, I2(0, 0), array)) == B(0)
         return array.data
 
-    converting, began, waits = asyncio.create_task(convert()), time.monotonic(), []
+    converting = asyncio.create_task(convert())
     while not converting.done():
-        before = time.monotonic()
         assert await small.report("LotStart", LotID=A("L1"))
-        waits.append(time.monotonic() - before)
-    assert max(waits) < (time.monotonic() - began) / 3
     assert converting.result().index(b"2") == 499
     [coordinates] = [each.message.body for each in large.heard if each.message.name == "S12F18"]
     assert len(coordinates) == 13 + 11 * 500_000
+    # An inbound message is numbered once it is converted, and is stamped before that.
+    [(number, began)] = floor.query("SELECT id, time FROM messages WHERE stream = 12 AND function = 17")
+    meanwhile = "SELECT count(*) FROM messages WHERE tool = 'T2' AND direction = 'in' AND time > ? AND id < ?"
+    assert floor.query(meanwhile, began, number)[0][0] >= 2
     [returned] = await floor.mes.wait("map.received")
     assert (returned["bins"], returned["rows"]) == ({"1": 499_999, "2": 1}, None)
     assert (await floor.do("map_get", substrate="W1"))["rows"][0][:2] == "21"

@@ -56,6 +56,7 @@ async def test_the_library_has_one_version_per_content(floor, tool):
     assert "has no recipe `NOPE`" in (await floor.ask("recipe_upload", name="NOPE"))["error"]
 
 
+@pytest.mark.transports("hsms", "pty")
 async def test_a_formatted_download_waits_for_its_verification(floor, tool):
     await approved(floor, "NEW", commands=STEPS)
     assert (await floor.do("recipe_download", name="NEW"))["verified"] is True
@@ -192,3 +193,13 @@ async def test_a_large_download_that_the_tool_never_fetches_is_unknown(floor):
     await approved(floor, "R", text="abc")
     tool.handlers[7, 37] = lambda _: B(0)
     assert (await floor.ask("recipe_download", name="R", large=True))["status"] == "unknown"
+
+
+@pytest.mark.transports("pty")
+@pytest.mark.parametrize(("large", "messages"), [(False, ["S7F1", "S7F3"]), (True, ["S7F37"])])
+async def test_a_recipe_of_many_blocks_on_a_serial_line(floor, large, messages):
+    tool = await floor.run(yaml=ALL + f"recipes: {{large: {large}}}")
+    stored = await approved(floor, "BIG", base64=base64.b64encode(BIG[:10_000]).decode())
+    await floor.do("recipe_download", name="BIG")
+    assert heard(tool, "S7F1", "S7F3", "S7F37") == messages
+    assert (await floor.do("recipe_upload", name="BIG"))["hash"] == stored["hash"]

@@ -141,7 +141,7 @@ class HsmsConnection(asyncio.Protocol):
             if self.error:
                 raise self.error
 
-    def is_replying(self, system: int) -> bool:
+    def holds_up_reply(self, system: int) -> bool:
         return False
 
     async def confirm(self) -> bool:

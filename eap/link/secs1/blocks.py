@@ -83,8 +83,9 @@ class Assembler:
         if len(self._open) > MAX_OPEN_MESSAGES:
             raise BadFrame(f"the peer has begun over {MAX_OPEN_MESSAGES} long messages, and ended none.")
 
-    def has_begun_reply(self, system: int) -> bool:
-        return any(key[3] == system and key[2] % 2 == 0 for key in self._open)
+    @property
+    def is_receiving(self) -> bool:
+        return bool(self._open)
 
     def deadline(self) -> float:
         return min((each.due for each in self._open.values()), default=float("inf"))

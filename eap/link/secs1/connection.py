@@ -86,9 +86,9 @@ class Secs1Connection(asyncio.Protocol):
         last = self.core.queued
         await self._until(lambda: self.core.has_sent(last))
 
-    def is_replying(self, system: int) -> bool:
+    def holds_up_reply(self, system: int) -> bool:
         whole = (*self.core.inbox, *([self._in_hand] if self._in_hand else ()))
-        return self.core.assembler.has_begun_reply(system) or any(
+        return self.core.assembler.is_receiving or any(
             each.system == system and not each.is_primary for each in whole
         )
 
