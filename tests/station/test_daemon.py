@@ -120,6 +120,9 @@ async def test_a_sigkill_under_load_loses_no_acknowledged_event(floor):
                 acknowledged.add(unit)
             else:
                 await asyncio.sleep(0.01)
+            # On a loaded machine the spool would grow faster than it is read, and never end.
+            while tool.spool.active:
+                await asyncio.sleep(0.01)
 
     workers = [floor.spawn(work(await floor.add(Sorter(), id=f"T{number}"))) for number in range(8)]
     seeded = random.Random(2)
