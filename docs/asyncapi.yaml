@@ -159,6 +159,10 @@ components:
         yield: {type: number, minimum: 0, maximum: 1}
         started: *time
         partial: {const: true}
+        outcome: {enum: [completed, stopped, aborted]}
+        soft_bins: {type: object, additionalProperties: *count}
+        sites: {type: object, additionalProperties: {type: object, required: [units, bins]}}
+        differences: {type: object, additionalProperties: {type: integer}}
     data.eap.bin.result:
       required: [units]
       properties:
@@ -219,6 +223,17 @@ components:
         overlay: *text
     data.eap.map.received: {<<: *map, required: [substrate, format, height, width, dies, bins, rows, null_bin, legend]}
     data.eap.cell.fault: {required: [error]}
+    data.eap.lot.failed: {required: [outcome, problems], properties: {problems: *texts}}
+    data.eap.bin.counted: {required: [categories], properties: {categories: {type: [object, "null"]}}}
+    data.eap.cell.held: {required: [reason, text, sites]}
+    data.eap.cell.released: {required: [reason]}
+    data.eap.cell.unaccounted: {required: [units, why]}
+    data.eap.cell.result_ignored: {required: [units, why]}
+    data.eap.cell.sites_changed: {required: [sites, enabled, disabled]}
+    data.eap.cell.command_failed: {required: [command, error]}
+    data.eap.datalog.started: {required: [datalog, name, live]}
+    data.eap.datalog.stored: {required: [datalog, name, bytes, records, problem]}
+    data.eap.datalog.failed: {required: [datalog, name, bytes, records, error]}
     data.eap.link.up: {required: [peer]}
     data.eap.link.down: {required: [reason]}
     data.eap.control.changed: {required: [control, before], properties: {control: *control, before: *control}}
@@ -304,6 +319,18 @@ components:
     op.alarm_forget: {required: [alid], properties: {alid: *id}}
     op.exception_recover: {required: [exception, action], properties: {exception: *text, action: *text}}
     op.exception_abort: {required: [exception], properties: {exception: *text}}
+    op.lot:
+      required: [lot, handler_recipe, tester_recipe]
+      properties: {lot: *text, handler_recipe: *text, tester_recipe: *text, continuous: *boolean}
+    op.site_disable: &sites {required: [sites], properties: {sites: {type: array, items: *count}}}
+    op.site_enable: *sites
+    op.recontact: {properties: {sites: {type: array, items: *count}}}
+    op.test_program: *none
+    op.datalog_fetch: {required: [name], properties: {name: *text}}
+    op.datalogs: {properties: {lot: *text, after: *count, limit: *count}}
+    op.datalog_records:
+      properties:
+        {datalog: *count, lot: *text, site: *count, test: *count, passed: *boolean, after: {type: array}, limit: *count}
     op.recipes: {properties: {form: &form {enum: [unformatted, formatted, stream15]}}}
     op.recipe_upload: {required: [name], properties: {name: *text, form: *form, large: *boolean, content: *boolean}}
     op.recipe_download: {required: [name], properties: {name: *text, version: *count, large: *boolean}}
@@ -404,7 +431,7 @@ components:
         output_carrier: *text
         recreate: *boolean
     op.pause: &ofACell {description: "To a carrier cell, `carrier` is required.", properties: {carrier: *text}}
-    op.resume: *ofACell
+    op.resume: {description: "`reject` is for a test cell.", properties: {carrier: *text, reject: *boolean}}
     op.stop: *ofACell
     op.abort: *ofACell
     op.release: {properties: {carrier: *text, then: *text}}

@@ -79,6 +79,9 @@ class Cell:
         if op not in self.flow.orders:
             raise Refusal(f"a {self.config.flow} cell has no op `{op}`. {suggest(op, self.flow.orders)}")
         order = Order(op, read_arguments(self.flow.orders[op], arguments))
+        if not self.flow.busy(self.flow_state):
+            for tool in self._tools.values():
+                await tool.started_up()
         await begin()
         # No await from here to the response: both are in one commit.
         return self._commit(self.flow.step(self.flow_state, order, now_ms())).result
@@ -161,7 +164,8 @@ class Cell:
         if self._stopped:
             return  # it stays open, so the next start finds it `unknown`, and the flow asks
         try:
-            answered = Answered(action, "ok", await self._tools[action.tool].act(action.op, action.arguments))
+            tool, commands = self._tools[action.tool], self.config.default_commands(action.tool)
+            answered = Answered(action, "ok", await tool.act(action.op, action.arguments, commands))
         except Exception as error:
             answered = Answered(action, *verdict(error))
         self._settle(answered)

@@ -15,8 +15,10 @@ from eap.link.hsms.core import HsmsSettings
 from eap.link.hsms.passive import PassiveLink, PassivePort
 from eap.link.secs1.settings import Secs1Settings
 from eap.sim.bonder import Bonder
+from eap.sim.handler import Handler
 from eap.sim.lines import PtyLine, TerminalServer
 from eap.sim.sorter import Sorter
+from eap.sim.tester import Tester
 from eap.station.logs import configure_logging
 from eap.tasks import first_of, wait_for_event
 
@@ -24,9 +26,16 @@ from eap.tasks import first_of, wait_for_event
 class Kind(StrEnum):
     SORTER = "sorter"
     BONDER = "bonder"
+    HANDLER = "handler"
+    TESTER = "tester"
 
 
-_TOOLS: dict[Kind, type[Sorter | Bonder]] = {Kind.SORTER: Sorter, Kind.BONDER: Bonder}
+_TOOLS: dict[Kind, type[Sorter | Bonder | Handler | Tester]] = {
+    Kind.SORTER: Sorter,
+    Kind.BONDER: Bonder,
+    Kind.HANDLER: Handler,
+    Kind.TESTER: Tester,
+}
 
 
 def sim(

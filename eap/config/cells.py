@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+from eap.config.commands import Command
 from eap.config.fields import Section
 from eap.config.tool import ToolConfig
 
@@ -12,6 +13,10 @@ class CellConfig(Section):
     @property
     def parts(self) -> dict[str, str]:
         """The tool that plays each part, by the part's key. One tool may play several."""
+        return {}
+
+    def default_commands(self, tool: str) -> Mapping[str, Command]:
+        """What the flow sends to this tool where its file declares no command of that name."""
         return {}
 
     def lacks(self, tools: Mapping[str, ToolConfig]) -> Iterator[tuple[str, str]]:

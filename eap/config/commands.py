@@ -137,6 +137,8 @@ class Command(Section):
     object: str = ""
     role: Annotated[Literal["local", "remote", "recipe_select", "material_usage"], Lower] | None = None
     urgent: bool | None = None
+    states: Annotated[tuple[Name, ...], OneOrMany] = ()
+    """Where it is valid, if that is not what the tool's state model says."""
     parameters: dict[Name, Annotated[Shape, PlainValidator(read_shape)]] = {}
 
     @property

@@ -6,12 +6,14 @@ from typing import Final
 from eap.config.carrier_cell import CarrierCell
 from eap.config.cells import CellConfig
 from eap.config.problems import Problem, suggest
+from eap.config.test_cell import TestCellConfig
 from eap.config.tool import ToolConfig
 from eap.config.tree import Map, locate
 from eap.config.validation import validate
 
 CELL_MODELS: Final[dict[str, type[CellConfig]]] = {
     "carrier": CarrierCell,
+    "test_cell": TestCellConfig,
 }
 
 

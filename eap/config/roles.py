@@ -8,6 +8,16 @@ from eap.config.problems import nearest
 VARIABLE_ROLES: Final = (
     *("lot", "time", "control_state", "process_state"),
     *("site", "unit", "hard_bin", "soft_bin", "sites_loaded"),
+    *(
+        "sites_enabled",
+        "unit_count",
+        "category_counts",
+        "class",
+        "class_name",
+        "hard_bin_name",
+        "soft_bin_name",
+    ),
+    *("test", "test_name", "test_type", "test_low", "test_high", "test_unit"),
     *("alarm_id", "alarm_text", "alarm_category", "alarms_set"),
     "map",
     *("recipe", "recipe_change", "constant", "limit_variable", "limit_id", "limit_direction"),
@@ -45,6 +55,7 @@ EVENT_ROLES: Final = (
     *("recipe.changed", "constant.changed", "limit.crossed"),
     *(f"{kind}.{name}" for kind, names in _CARRIER_FLOW.items() for name in names.split()),
     *("handler.ready", "handler.units_ready", "handler.last_unit", "tester.ready"),
+    *("handler.inputs_empty", "handler.preloaded", "bin.counted", "tester.aborted", "tester.setup_failed"),
 )
 
 # The part before the dot is the topic, and these topics carry something else.

@@ -30,6 +30,7 @@ from eap.config.ops import CHANGING_OPS, READING_OPS
 from eap.config.problems import Place, suggest
 from eap.config.recipes import Recipes
 from eap.config.roles import VARIABLE_ROLES, event_role
+from eap.models import MODELS
 from eap.secs.codec import DEFAULT_LIMITS, Limits
 from eap.secs.items import A, Format, Item, array
 from eap.secs.shapes import Id, id_key
@@ -182,6 +183,7 @@ class ToolConfig(Section):
     alarms: Alarms = Alarms()
     traces: dict[Name, Trace] = {}
     pass_bins: Annotated[tuple[ToolsId, ...], OneOrMany] = ()
+    state_model: Annotated[str, PlainValidator(one_of(MODELS, "state model"))] | None = None
     commands: dict[Name, DeclaredCommand] = {}
     recipes: Recipes = Recipes()
     maps: Maps = Maps()

@@ -11,7 +11,7 @@ _FIELDS: Final = ("site", "unit", "hard_bin", "soft_bin")
 
 def read_units(roles: Roles) -> tuple[list[dict[str, Any]], str | None]:
     """The units, and what was wrong. A list of another length is left out: it could pair the wrong unit."""
-    lists = {field: list(_flat(roles.get(field, ()))) for field in _FIELDS}
+    lists = {field: list(flat(roles.get(field, ()))) for field in (*_FIELDS, "class")}
     lists = {field: values for field, values in lists.items() if any(each is not None for each in values)}
     count = len(lists.get("hard_bin") or lists.get("soft_bin") or ())
     if "site" not in lists and count > 1:
@@ -22,23 +22,25 @@ def read_units(roles: Roles) -> tuple[list[dict[str, Any]], str | None]:
     for index in range(count):
         unit = {field: fitting[field][index] if field in fitting else None for field in _FIELDS}
         for field in ("site", "hard_bin", "soft_bin"):
-            unit[field] = _number(unit[field])
+            unit[field] = bin_number(unit[field])
+        if "class" in fitting:
+            unit["class"] = bin_number(fitting["class"][index])
         # A site without any bin was empty.
         if unit["hard_bin"] is not None or unit["soft_bin"] is not None:
             units.append(unit)
     return units, f"{count} bins came with {' and '.join(misfits)} values" if count and misfits else None
 
 
-def _number(value: Any) -> Any:
+def bin_number(value: Any) -> Any:
     """Bin "01", bin 1.0 and bin 1 are one bin."""
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         return int(value)
     return id_key(value) if isinstance(value, str) and len(value) < 16 else value
 
 
-def _flat(values: Any) -> Iterator[Any]:
+def flat(values: Any) -> Iterator[Any]:
     for value in values:
         if isinstance(value, list):
-            yield from _flat(value)
+            yield from flat(value)
         else:
             yield None if isinstance(value, dict) else value

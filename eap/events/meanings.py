@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, Final
 
 from eap.config.tool import ToolConfig
+from eap.events.programs import read_categories
 from eap.events.reports import Reading
 from eap.secs.shapes import id_key
 
@@ -38,6 +39,7 @@ def _material_moved(reading: Reading, config: ToolConfig) -> dict[str, Any]:
 
 MEANINGS: Final[dict[str, Callable[[Reading, ToolConfig], dict[str, Any]]]] = {
     **{f"material.{move}": _material_moved for move in ("load_ready", "loaded", "unload_ready", "unloaded")},
+    "bin.counted": lambda reading, config: {"categories": read_categories(reading.roles)},
     "limit.crossed": _limit_crossed,
     "recipe.changed": _recipe_changed,
     "constant.changed": lambda reading, config: {

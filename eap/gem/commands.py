@@ -16,10 +16,16 @@ async def send_command(
     declared = declared or tool.config.commands[name]
     rcmd = U1(declared.id) if isinstance(declared.id, int) else tool.text(declared.id or name)
     pairs = build_pairs(declared.parameters, parameters, tool.config.encoding, "parameters")
+    doubts = tool.record.doubts
+    acknowledged = doubts.acknowledged()
     if declared.enhanced:
         reply = await tool.ask(2, 49, L(tool.data_id(), tool.text(declared.object), rcmd, pairs))
     else:
         reply = await tool.ask(2, 41, L(rcmd, pairs))
+    if acknowledged:
+        # They went out before the command, so they have arrived. An equal event is then no repeat.
+        doubts.confirm(acknowledged)
+        tool.record.remember("doubts", doubts.all)
     details = reply.items[1].items if reply and len(reply.items) > 1 else ()
     return read_ack("HCACK", reply), [fault for each in details for fault in _faults(tool, each, "")]
 

@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterator
 from typing import Final
 
 from eap.gem.arrival import Answer, Arrival, Handler, Handlers
+from eap.gem.datalogs import enqueue, wants_datalogs
 from eap.gem.errors import GemError
 from eap.gem.tool import Tool
 from eap.secs.codec import decode
-from eap.secs.datasets import OK, READ_BYTES, UNKNOWN_NAME, Offers, pull
+from eap.secs.datasets import OK, READ_BYTES, TRY_LATER, UNKNOWN_NAME, Offers, pull
 from eap.secs.items import U4, B, Item, L
 from eap.secs.shapes import fields
+from eap.secs.text import read_text
 
 
 async def reset(tool: Tool) -> None:
@@ -56,7 +58,11 @@ async def until_fetched(tool: Tool, name: Item) -> None:
 
 async def _on_ready_to_read(tool: Tool, arrival: Arrival) -> Answer:
     (name,) = fields(arrival.item, 1, "the message")
-    return Answer(L(name, B(OK if tool.announce(("data set", name.data), True) else UNKNOWN_NAME)))
+    code = OK if tool.announce(("data set", name.data), True) else UNKNOWN_NAME
+    if code != OK and wants_datalogs(tool.record):
+        text = read_text(name, tool.config.encoding)
+        code = OK if enqueue(tool.record, text, live=True) else TRY_LATER
+    return Answer(L(name, B(code)))
 
 
 def _served(method: Callable[[Offers, Item | None], Item | None]) -> Handler:

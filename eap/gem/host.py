@@ -3,6 +3,7 @@
 import asyncio
 
 from eap.gem import spool
+from eap.gem.datalogs import keep_fetching
 from eap.gem.detection import detecting
 from eap.gem.inbound import Inbound
 from eap.gem.record import ToolRecord
@@ -58,6 +59,7 @@ class Host:
         tool = self.tool = Tool(record, channel)
         for work in (self._watch(channel), keep_ready(tool), spool.confirm_acknowledges(tool)):
             tool.spawn(work)
+        tool.spawn(keep_fetching(tool))
         try:
             await tool.session.serve(Inbound(tool).handle)
         except LinkDown:

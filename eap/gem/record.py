@@ -12,11 +12,13 @@ from eap.events.alarms import Alarms, step_alarms
 from eap.events.lots import Lots, step_lots
 from eap.events.meanings import MEANINGS
 from eap.events.model import Event
+from eap.events.programs import Program, step_program
 from eap.events.redelivery import Doubt, Doubts
 from eap.events.reports import Reading, ReportReader
 from eap.events.traces import TraceLayout
 from eap.gem.status import CONTROL_ROLES, CONTROL_STATES, MAX_WARNINGS, Status
 from eap.secs.shapes import Id, id_key
+from eap.store.datalogs import Datalogs
 from eap.store.journal import Journal, now_ms
 from eap.store.maps import MapShelf
 from eap.store.recipes import Library
@@ -57,6 +59,8 @@ class ToolRecord:
         self.status = Status()
         self.lots = Lots()
         self.alarms: Alarms = ()
+        self.program = Program()
+        self.datalogs = Datalogs(journal.store, config.id)
         self.doubts = Doubts([])
         self.installed: Installed | None = None
         self.running_traces: tuple[Id, ...] = ()
@@ -75,6 +79,8 @@ class ToolRecord:
         record, recall, id = cls(config, journal), journal.store.recall, config.id
         record.lots = await recall(id, "lots", Lots, Lots())
         record.alarms = await recall(id, "alarms", Alarms, ())
+        record.program = await recall(id, "program", Program, Program())
+        await record.datalogs.load()
         record.doubts = Doubts(await recall(id, "doubts", list[Doubt], []))
         record.installed = await recall(id, "installed", Installed | None, None)
         record.running_traces = await recall(id, "traces", tuple[Id, ...], ())
@@ -169,6 +175,11 @@ class ToolRecord:
             alarms, events = step_alarms(alarms, reading, self.config, time_ms, repeat=repeat)
         elif event.type in MEANINGS:
             event.data.update(MEANINGS[event.type](reading, self.config))
+        if event.type == "bin.result" and not repeat:
+            self.datalogs.last_result = self.journal.sequence + 1
+        if (program := step_program(self.program, reading)) is not self.program:
+            self.program = program
+            self.remember("program", program)
         self._keep(lots, alarms)
         # A spooled message is history, and says nothing of the present.
         if "spooled" not in event.data:

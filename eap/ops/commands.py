@@ -5,6 +5,9 @@ from typing import Any, Final
 from eap.config.problems import suggest
 from eap.config.tool import ToolConfig
 from eap.gem.commands import send_command
+from eap.gem.control import read_states
+from eap.models import MODELS
+from eap.models.model import state_name
 from eap.ops.op import Arguments, Call, Refusal, op, outcome
 
 _USUAL_NAMES: Final = {"local": "LOCAL", "remote": "REMOTE", "recipe_select": "PP-SELECT"}
@@ -22,13 +25,28 @@ def urgency(config: ToolConfig, op: str, arguments: Arguments) -> str | None:
     return None
 
 
+def _forbidding_state(call: Call, name: str, states: tuple[str, ...]) -> str | None:
+    """The tool's state, if its model knows that state and the command is not valid there."""
+    model = MODELS.get(call.record.config.state_model or "")
+    state = model.known(call.record.status.process_state) if model else None
+    if model is None or state is None:
+        return None
+    valid = tuple(map(state_name, states)) or model.commands.get(name)
+    return state if valid and state not in model.within(*valid) else None
+
+
 @op("command")
 async def command(call: Call, arguments: Command) -> Any:
-    declared = call.record.config.commands
+    declared = {**call.default_commands, **call.record.config.commands}
     if arguments.name not in declared:
         fix = suggest(arguments.name, declared, "Declare it under `commands` in the tool's file.")
         raise Refusal(f"the command `{arguments.name[:80]}` is not declared. {fix}")
-    ack, faults = await send_command(call.tool, arguments.name, arguments.parameters or {})
+    name = arguments.name
+    if _forbidding_state(call, name, declared[name].states):
+        await read_states(call.tool)  # what we know may be out of date
+        if state := _forbidding_state(call, name, declared[name].states):
+            raise Refusal(f"{name} is not valid while the tool is in {state}")
+    ack, faults = await send_command(call.tool, name, arguments.parameters or {}, declared[name])
     return outcome(ack, **({"parameters": faults} if faults else {}))
 
 

@@ -1,9 +1,10 @@
 """How an op is declared, and how it ends."""
 
-from collections.abc import Awaitable, Callable
-from dataclasses import dataclass
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, Final, Literal, TypeVar, get_type_hints
 
+from eap.config.commands import Command
 from eap.config.problems import suggest
 from eap.events.orders import Arguments as Arguments
 from eap.events.orders import Refusal as Refusal
@@ -31,6 +32,8 @@ class Call:
     record: ToolRecord
     connected: Tool | None
     replay: Replay
+    default_commands: Mapping[str, Command] = field(default_factory=dict)
+    """A cell's, for what the tool's file does not declare."""
 
     @property
     def tool(self) -> Tool:

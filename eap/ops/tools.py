@@ -2,15 +2,30 @@
 
 import asyncio
 import contextlib
+from collections.abc import Mapping
 from typing import Any, Final
 
+from eap.config.commands import Command
 from eap.config.ops import READING_OPS
 from eap.config.problems import suggest
 from eap.events.orders import read_arguments
 from eap.gem.errors import Offline
 from eap.gem.host import Host
 from eap.gem.tool import Tool
-from eap.ops import alarms, carriers, commands, control, data, jobs, maps, objects, raw, recipes, variables  # noqa: F401  (fill OPS)
+from eap.ops import (  # noqa: F401  (they fill OPS)
+    alarms,
+    carriers,
+    commands,
+    control,
+    data,
+    datalogs,
+    jobs,
+    maps,
+    objects,
+    raw,
+    recipes,
+    variables,
+)
 from eap.ops.desk import Begin
 from eap.ops.op import OPS, Call, Needs, Refusal, Replay
 from eap.ops.turns import Turns
@@ -51,12 +66,12 @@ class ToolTarget:
                 if not reading:
                     record.log.info("request", op=op, name=arguments.get("name"))
 
-    async def act(self, op: str, arguments: dict[str, Any]) -> Any:
+    async def act(self, op: str, arguments: dict[str, Any], commands: Mapping[str, Command]) -> Any:
         """For the tool's cell, which is allowed by being configured. It waits for nothing."""
         declared = OPS[op]
         if problem := self._problem(declared.needs, self.host.tool):
             raise Refusal(problem)
-        call = Call(self.host.record, self.host.tool, self._replay)
+        call = Call(self.host.record, self.host.tool, self._replay, commands)
         try:
             return await declared.run(call, read_arguments(declared.arguments, arguments))
         except Offline:
@@ -64,6 +79,11 @@ class ToolTarget:
             call.record.set_control("offline")
             call.tool.stirred.set()
             raise Refusal("the tool is off line") from None
+
+    async def started_up(self) -> None:
+        """Returns once a start-up that is under way has ended, well or not."""
+        with contextlib.suppress(Refusal):
+            await self._wait_for("ready", self.host.tool)
 
     async def _wait_for(self, needs: Needs, connection: Tool | None) -> None:
         status, loop = self.host.record.status, asyncio.get_running_loop()

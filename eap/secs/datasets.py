@@ -14,6 +14,7 @@ READ_BYTES: Final = 256 * 1024
 MAX_OPEN: Final = 16
 NO_CHECKPOINT: Final = 0xFFFFFFFF
 OK, UNKNOWN_NAME, BAD_CHECKPOINT, TOO_MANY, NOT_OPEN, REOPEN, END, HANDLE_IN_USE = 0, 2, 3, 4, 6, 7, 8, 9
+TRY_LATER: Final = 1
 _MAX_FRUITLESS: Final = 3
 
 
@@ -24,11 +25,17 @@ class TransferRefused(Exception):
 
 
 async def pull(
-    ask: Ask, handle: Item, name: Item, checkpoint: int = 0, read_bytes: int = READ_BYTES
+    ask: Ask,
+    handle: Item,
+    name: Item,
+    checkpoint: int = 0,
+    read_bytes: int = READ_BYTES,
+    more_may_come: Callable[[], Awaitable[bool]] | None = None,
 ) -> AsyncGenerator[tuple[list[bytes], int], None]:
     """Each read's pieces (records, or one run of a stream), and the checkpoint behind them.
 
     Use it in `contextlib.aclosing`, so that the sender's handle is closed on an early exit too.
+    With `more_may_come` the data set is still being written: that decides whether an empty read is its end.
     """
     fruitless = 0
     while True:
@@ -48,8 +55,10 @@ async def pull(
                 if any(pieces) and ack.code in (OK, END):
                     fruitless = 0
                     yield pieces, checkpoint
-                else:
+                elif ack.code != OK or more_may_come is None:
                     fruitless += 1
+                elif not await more_may_come():
+                    ack = Ack(ack.name, END)
         except (GeneratorExit, ShapeError):
             await ask(13, 7, L(handle))
             raise

@@ -1,0 +1,70 @@
+"""What handlers and testers say beyond bins: a test program's lists, and the counts of sort categories."""
+
+from typing import Any, Final
+
+from msgspec import Struct
+
+from eap.events.bins import bin_number, flat
+from eap.events.reports import Reading, Roles
+
+_TEST_FIELDS: Final = ("name", "type", "low", "high", "unit")
+_TEST_TYPES: Final = {1: "parametric", 2: "functional", 3: "text", 4: "text"}
+_LEVELS: Final = ("class", "hard_bin", "soft_bin")
+
+
+class Program(Struct, frozen=True):
+    tests: list[dict[str, Any]] = []
+    names: dict[str, dict[str, Any]] = {}
+    """For each of class, hard_bin and soft_bin: the name of each number."""
+
+
+def step_program(program: Program, reading: Reading) -> Program:
+    """The program in force. Fills in the event's data."""
+    event = reading.event
+    if event.type == "tester.ready":
+        read = _read_program(reading.roles)
+        if read == Program():
+            return program  # some testers say `ready` after every test, with no lists
+        event.data.update(tests=read.tests, names=read.names)
+        return read
+    if event.type == "bin.result":
+        for level, names in program.names.items():
+            for unit in event.data["units"]:
+                unit[f"{level}_name"] = names.get(str(unit.get(level)))
+    return program
+
+
+def _paired(roles: Roles, key: str, role: str) -> dict[Any, Any]:
+    """Lists of unequal length could pair the wrong entries, and give nothing."""
+    keys, values = (list(flat(roles.get(each, ()))) for each in (key, role))
+    pairs = zip(keys, values, strict=True) if len(keys) == len(values) else ()
+    return {bin_number(key): value for key, value in pairs if key is not None}
+
+
+def _read_program(roles: Roles) -> Program:
+    columns = {field: _paired(roles, "test", f"test_{field}") for field in _TEST_FIELDS}
+    columns["type"] = {id: _TEST_TYPES.get(code, code) for id, code in columns["type"].items()}
+    tests = [
+        {"id": id} | {field: column.get(id) for field, column in columns.items()}
+        for id in _paired(roles, "test", "test")
+    ]
+    names = {level: _paired(roles, level, f"{level}_name") for level in _LEVELS}
+    return Program(
+        tests, {level: {str(id): name for id, name in each.items()} for level, each in names.items() if each}
+    )
+
+
+def read_categories(roles: Roles) -> dict[str, int] | None:
+    """CategoryCount: a list of (category, count). None if there is none that can be read."""
+    if "category_counts" not in roles:
+        return None
+    values = list(flat(each for each in roles["category_counts"] if each is not None))
+    counts = [bin_number(each) for each in values[1::2]]
+    pairs = all(isinstance(pair, list) for each in roles["category_counts"] if each for pair in _listed(each))
+    if not pairs or len(values) % 2 or not all(isinstance(each, int) for each in counts):
+        return None
+    return {str(bin_number(name)): count for name, count in zip(values[::2], counts, strict=True)}
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]

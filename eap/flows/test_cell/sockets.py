@@ -1,0 +1,174 @@
+"""Which units are in the sockets. A result is only ever sent for the touchdown that it was measured on."""
+
+from typing import Any, Final
+
+from msgspec.structs import replace
+
+from eap.config.test_cell import MAX_SITES
+from eap.events.bins import bin_number, flat
+from eap.events.reports import Roles
+from eap.flows.test_cell.rules import apply_rules
+from eap.flows.test_cell.state import Sighting, Touchdown
+from eap.flows.test_cell.tally import counted
+from eap.flows.test_cell.turn import Turn
+
+AWAITING: Final = "AWAITING COMMAND"
+UNSURE: Final = "handler_unsure"
+
+
+def read_flags(roles: Roles, role: str) -> list[bool] | None:
+    """One 0 or 1 per site: a list, an array, several variables, or a text of digits."""
+    values: list[Any] = list(flat(roles.get(role, ())))
+    if len(values) == 1 and isinstance(values[0], str):
+        values = list(values[0])
+    values = [bin_number(each) for each in values]
+    readable = 0 < len(values) <= MAX_SITES and all(each in (0, 1) for each in values)
+    return [bool(each) for each in values] if readable else None
+
+
+def read_sighting(roles: Roles) -> Sighting:
+    flags = read_flags(roles, "sites_loaded")
+    count = bin_number(next(flat(roles.get("unit_count", ())), None))
+    loaded = None if flags is None else tuple(site for site, flag in enumerate(flags, 1) if flag)
+    return Sighting(len(flags or ()), loaded, count if isinstance(count, int) else None)
+
+
+def same_count(turn: Turn, seen: Sighting) -> bool:
+    """A counter proves something only once it has been seen to move from one touchdown to the next."""
+    return turn.state.counter_moves and seen.count is not None and seen.count == turn.state.last_count
+
+
+def _moved_on(turn: Turn, seen: Sighting) -> bool:
+    last = turn.state.last_count
+    return seen.count is not None and last is not None and seen.count > last
+
+
+def binned(turn: Turn, *, sure: bool = True) -> None:
+    """The handler has taken the touchdown's bins."""
+    state, touchdown = turn.state, turn.state.touchdown
+    assert touchdown
+    units = [touchdown.results[site] for site in touchdown.loaded]
+    state.touchdown = None
+    state.tally = counted(state.tally, units, turn.setting.passing, sure=sure)
+    turn.lot.last_units = tuple(unit["unit"] for unit in units if unit["unit"] is not None)
+    if units:
+        turn.publish("bin.result", units=units, **({} if sure else {"unconfirmed": True}))
+        apply_rules(turn)
+
+
+def lose(turn: Turn, why: str) -> None:
+    """The units may have left the sockets, and we do not know where to."""
+    state, touchdown = turn.state, turn.state.touchdown
+    state.touchdown = None
+    if touchdown and touchdown.loaded:
+        state.tally = replace(state.tally, unaccounted=state.tally.unaccounted + len(touchdown.loaded))
+        units = [touchdown.results.get(site) or unit_without_bin(site) for site in touchdown.loaded]
+        turn.publish("cell.unaccounted", units=units, why=why)
+
+
+def unit_without_bin(site: int) -> dict[str, Any]:
+    return {"site": site, "unit": None, "hard_bin": None, "soft_bin": None}
+
+
+def leave(turn: Turn, seen: Sighting, why: str) -> None:
+    """The handler shows that it has gone past the touchdown."""
+    touchdown = turn.state.touchdown
+    if touchdown and touchdown.stage in ("binning", "unknown"):
+        binned(turn, sure=_moved_on(turn, seen))
+    else:
+        lose(turn, why)
+
+
+def take(turn: Turn, seen: Sighting, *, adopted: bool = False) -> None:
+    """Begin a touchdown. Testing whatever is in the sockets can never give a unit another's bin."""
+    state, mapped = turn.state, turn.config.tester_sites
+    state.touchdown = None
+    if seen.loaded is None:
+        turn.hold(
+            "bad_report", f"{turn.name('handler')} did not give a 0 or 1 for each site as `sites_loaded`."
+        )
+    elif mapped and max(seen.loaded, default=0) > len(mapped):
+        turn.hold("bad_report", f"site {max(seen.loaded)} is loaded, but `tester_sites` ends before it.")
+    else:
+        state.touchdown = Touchdown(turn.number(), seen.sites, seen.loaded, seen.count, adopted)
+        state.counter_moves = state.counter_moves or _moved_on(turn, seen)
+        state.last_count, state.sites, state.phase = seen.count, seen.sites, "running"
+        turn.lot.start = "fed"
+
+
+def on_units_ready(turn: Turn, seen: Sighting, *, spooled: bool) -> None:
+    state, touchdown = turn.state, turn.state.touchdown
+    same = same_count(turn, seen)
+    if touchdown and same and (spooled or touchdown.adopted) and touchdown.stage != "recontacting":
+        touchdown.adopted = False
+        return  # we know of these
+    if same and (touchdown.stage in ("binning", "unknown") if touchdown else turn.lot.start == "fed"):
+        state.doubt = state.doubt or "hitch"  # they may be on their way out
+        return
+    if touchdown and touchdown.stage == "binning":
+        state.early = seen
+        return
+    if not spooled:
+        if state.hold and state.hold.reason == UNSURE:
+            turn.release()
+        asked_for = touchdown and touchdown.stage == "recontacting" and state.doubt is None
+        state.doubt, state.reject_wanted = None, False
+        if touchdown and asked_for and (touchdown.loaded, touchdown.count) == (seen.loaded, seen.count):
+            touchdown.stage = "loaded"
+            return
+    if touchdown and (touchdown.stage == "unknown" or _moved_on(turn, seen)):
+        leave(turn, seen, "the handler brought new units without our bins")
+    take(turn, seen)
+
+
+def verify(turn: Turn, seen: Sighting) -> None:
+    """Settle a doubt by what the handler says. It is awaiting a command, or does not tell its state."""
+    state, touchdown = turn.state, turn.state.touchdown
+    doubt, state.doubt = state.doubt, None
+    awaiting = state.handler.state == AWAITING
+    if awaiting and seen.loaded and _moved_on(turn, seen):
+        leave(turn, seen, "the handler has other units by now")
+        take(turn, seen, adopted=True)
+    elif touchdown and _still_there(turn, touchdown, seen, doubt):
+        touchdown.stage = "loaded"
+    elif touchdown is None and awaiting and seen.loaded and not same_count(turn, seen):
+        take(turn, seen, adopted=True)
+    elif doubt == "resume":
+        _start_over(turn, seen)
+    elif touchdown or seen.loaded:
+        turn.hold(
+            UNSURE,
+            f"{turn.name('handler')} cannot show that the units in its sockets are the ones we know of."
+            " Look at it; `resume` then tests whatever is there.",
+        )
+    elif turn.lot.start == "sent" and not awaiting:
+        turn.hold(UNSURE, f"{turn.name('handler')} may not have got START. If it stands, `resume` starts it.")
+
+
+def _still_there(turn: Turn, touchdown: Touchdown, seen: Sighting, doubt: str | None) -> bool:
+    state = turn.state
+    awaiting = state.handler.state == AWAITING
+    if touchdown.stage == "loaded" and not touchdown.results and not state.run:
+        return seen.loaded in (None, touchdown.loaded)  # nothing is at stake yet
+    if not awaiting or seen.loaded != touchdown.loaded:
+        return False
+    if touchdown.stage == "unknown":
+        # On a link that never broke, the first BIN-UNITS may still be in the handler's queue.
+        return doubt != "hitch" and same_count(turn, seen)
+    return same_count(turn, seen) or (doubt == "hitch" and seen.count == touchdown.count)
+
+
+def _start_over(turn: Turn, seen: Sighting) -> None:
+    """Someone has looked at the handler, and wants what is in it tested."""
+    state, touchdown = turn.state, turn.state.touchdown
+    if seen.loaded is None and touchdown:
+        seen = Sighting(touchdown.sites, touchdown.loaded, seen.count)
+    if touchdown is None and same_count(turn, seen):
+        state.counter_moves = False
+    if touchdown and (touchdown.stage == "unknown" or not seen.loaded):
+        lose(turn, "the cell was resumed without knowing whether the handler had binned them")
+    state.touchdown = None
+    if seen.loaded:
+        take(turn, seen, adopted=True)
+    elif turn.lot.start == "sent":
+        turn.lot.start = "wanted"

@@ -1,0 +1,65 @@
+"""The handler (SEMI E123). Triggers in capitals are remote commands."""
+
+from typing import Final
+
+from eap.models.model import PREVIOUS, StateModel
+
+HANDLER: Final = StateModel(
+    groups={
+        "PROCESS": ("SETTING UP", "READY", "PRELOADING", "EXECUTING"),
+        "EXECUTING": ("LOADING", "WORKING"),
+        "WORKING": ("AWAITING COMMAND", "CONTACTOR OPEN"),
+        "PAUSE": ("PROCESS PAUSE", "ALARM PAUSED"),
+        "PROCESS PAUSE": ("PAUSING", "PAUSED", "CHECKING"),
+    },
+    transitions={
+        1: ("INIT", "initialised", "IDLE"),
+        2: ("IDLE", "PP-SELECT", "SETTING UP"),
+        3: ("SETTING UP", "set up", "READY"),
+        4: ("READY", "PRELOAD-UNITS", "PRELOADING"),
+        5: ("PRELOADING", "preloaded", "READY"),
+        6: ("READY", "START", "LOADING"),
+        7: ("LOADING", "loaded", "AWAITING COMMAND"),
+        8: ("WORKING", "BIN-UNITS", "LOADING"),
+        9: ("AWAITING COMMAND", "contact broken", "CONTACTOR OPEN"),
+        10: ("CONTACTOR OPEN", "contact made", "AWAITING COMMAND"),
+        11: ("LOADING", "empty", "READY"),
+        12: ("PROCESS", "STOP", "STOPPING"),
+        13: ("STOPPING", "stopped", "IDLE"),
+        14: ("PROCESS", "alarm", "ALARM PAUSED"),
+        15: ("PROCESS", "PAUSE", "PAUSING"),
+        16: ("PAUSING", "safe", "PAUSED"),
+        17: ("PROCESS PAUSE", "resumed", PREVIOUS),
+        18: ("PAUSED", "RESUME", "CHECKING"),
+        19: ("CHECKING", "check failed", "PAUSED"),
+        20: ("CHECKING", "checked", PREVIOUS),
+        21: ("PROCESS PAUSE", "alarm", "ALARM PAUSED"),
+        22: ("ALARM PAUSED", "alarms cleared", "PAUSED"),
+        23: ("PAUSE", "STOP", "STOPPING"),
+        24: ("STOPPING", "ABORT", "ABORTING"),
+        25: ("PAUSE", "ABORT", "ABORTING"),
+        26: ("PROCESS", "ABORT", "ABORTING"),
+        27: ("ABORTING", "safe", "ABORTED"),
+        28: ("ABORTED", "verified", "IDLE"),
+        29: ("IDLE", "alarm", "IDLE WITH ALARMS"),
+        30: ("IDLE WITH ALARMS", "alarms cleared", "IDLE"),
+    },
+    # The standard's command matrix and its transitions differ in places. What either allows is allowed here.
+    commands={
+        "ABORT": ("PROCESS", "PAUSE", "STOPPING"),
+        "BIN-UNITS": ("WORKING", "PAUSING", "STOPPING"),
+        "BREAK-CONTACT": ("AWAITING COMMAND",),
+        "DISABLE-SITE": ("IDLE", "READY", "PAUSED"),
+        "ENABLE-SITE": ("IDLE", "READY", "PAUSED"),
+        "MAKE-CONTACT": ("CONTACTOR OPEN",),
+        "PAUSE": ("PROCESS",),
+        "PP-SELECT": ("IDLE",),
+        "PRELOAD-UNITS": ("READY",),
+        "PURGE": ("READY", "PAUSED", "ALARM PAUSED", "ABORTED"),
+        "RECONTACT": ("AWAITING COMMAND",),
+        "RESET-TOOL-COUNTS": ("IDLE", "READY", "PAUSED"),
+        "RESUME": ("PROCESS PAUSE",),
+        "START": ("READY",),
+        "STOP": ("PROCESS", "PAUSE"),
+    },
+)
