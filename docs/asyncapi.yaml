@@ -234,6 +234,12 @@ components:
     data.eap.datalog.started: {required: [datalog, name, live]}
     data.eap.datalog.stored: {required: [datalog, name, bytes, records, problem]}
     data.eap.datalog.failed: {required: [datalog, name, bytes, records, error]}
+    data.eap.table.stored:
+      required: [table, direction, substrate, type, name, hash, rows, attributes, columns]
+      properties: {table: *count, rows: *count, columns: {type: array, items: {type: object, required: [name]}}}
+    data.eap.table.sent: {required: [table, type, name]}
+    data.eap.table.missing: {required: [type, name, error]}
+    data.eap.table.refused: {required: [error]}
     data.eap.link.up: {required: [peer]}
     data.eap.link.down: {required: [reason]}
     data.eap.control.changed: {required: [control, before], properties: {control: *control, before: *control}}
@@ -331,6 +337,19 @@ components:
     op.datalog_records:
       properties:
         {datalog: *count, lot: *text, site: *count, test: *count, passed: *boolean, after: {type: array}, limit: *count}
+    op.tables: {properties: {lot: *text, substrate: *text, type: *text, name: *text, limit: *count}}
+    op.table_read: {required: [table], properties: {table: *count, offset: *count, limit: *count}}
+    op.table_fetch: {required: [type, name], properties: {type: *text, name: *text, columns: *texts, keys: {type: array}}}
+    op.table_send:
+      properties:
+        table: *count
+        type: *text
+        name: *text
+        attributes: *object
+        columns: *texts
+        rows: {type: array, items: {type: array}}
+        keys: {type: array}
+        push: *boolean
     op.recipes: {properties: {form: &form {enum: [unformatted, formatted, stream15]}}}
     op.recipe_upload: {required: [name], properties: {name: *text, form: *form, large: *boolean, content: *boolean}}
     op.recipe_download: {required: [name], properties: {name: *text, version: *count, large: *boolean}}

@@ -15,6 +15,7 @@ from rich.console import Console
 
 from eap.cli.common import FAILED, clear_errors, run_until_signal
 from eap.cli.demo_carriers import CELL, CarrierScene
+from eap.cli.demo_test_floor import TEST_CELL, run_test_lots, start_test_floor
 from eap.cli.summary import summarise
 from eap.config.load import load
 from eap.link.hsms.core import HsmsSettings
@@ -34,6 +35,7 @@ _PACES: Final = {"SORT-01": 0.2, "SORT-02": 0.7}
 _STYLES: Final = {"lot": "bold green", "bin": "", "alarm": "yellow"}
 _STYLES.update(stop="red", map="cyan", material="blue")
 _STYLES.update(carrier="magenta", substrate="dim")
+_STYLES.update(table="cyan", datalog="cyan", cell="red")
 _BONDER_FILE: Final = """\
 id: DB-01
 profile: sim-bonder
@@ -73,7 +75,9 @@ async def _show(folder: Path, duration: float | None, stop: asyncio.Event) -> No
             if event["type"] == "eap.map.missing":
                 missing.put_nowait(event["data"]["substrate"])
             carriers.receive(event)
-            # A tool of the carrier cell says it too, and once is enough.
+            # A tool of a cell says it too, and once is enough.
+            if kind == "bin" and event["data"]["tool"] in ("HD-01", "TS-01"):
+                return
             if kind in _STYLES and ("control_job" not in event["data"] or event["data"]["tool"] == "GL-1"):
                 console.print(f"{event['time'][11:23]}  {summarise(event)}", style=_STYLES[kind])
 
@@ -81,12 +85,13 @@ async def _show(folder: Path, duration: float | None, stop: asyncio.Event) -> No
         tools = {id: await _start_tool(id, folder, stack) for id in _PACES}
         bonder = _start_bonder(folder, stack)
         await carriers.set_up(folder, stack)
+        handler = await start_test_floor(folder, stack)
         (folder / "station.yaml").write_text(
-            f"station: demo\nmqtt: {{embedded: true, port: {_free_port()}}}\ncells:\n{CELL}"
+            f"station: demo\nmqtt: {{embedded: true, port: {_free_port()}}}\ncells:\n{CELL}{TEST_CELL}"
         )
         config = load(folder / "station.yaml")
         mqtt = config.station.mqtt
-        await stack.enter_async_context(run_station(config))
+        station = await stack.enter_async_context(run_station(config))
         mes = await connect(mqtt, "demo-mes")
         stack.callback(mes.disconnect)
         mes.on_message = receive
@@ -96,6 +101,7 @@ async def _show(folder: Path, duration: float | None, stop: asyncio.Event) -> No
         working = [asyncio.create_task(tool.work(_PACES[id])) for id, tool in tools.items()]
         working += [asyncio.create_task(each) for each in (bonder.work(0.25), _supply_maps(mes, missing))]
         working.append(asyncio.create_task(carriers.work(mes)))
+        working.append(asyncio.create_task(run_test_lots(station, mes, handler)))
         await wait_for_event(stop, duration)
         await cancel(*working)
     counts = ", ".join(f"{count} {kind}" for kind, count in seen.most_common())

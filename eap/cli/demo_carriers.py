@@ -6,16 +6,13 @@ import itertools
 from pathlib import Path
 from typing import Any, Final
 
+from eap.cli.demo_tools import switch_on
 from eap.events.model import to_json
-from eap.link.hsms.core import HsmsSettings
-from eap.link.hsms.passive import PassiveLink, PassivePort
 from eap.mes.client import Connection, Publication
 from eap.sim.gem300.line import RECIPES, Line
 from eap.sim.gem300.operator import glass_in, keep_loading
-from eap.tasks import cancel
 
 CELL: Final = "  GL-1: {flow: carrier, efem: EFEM-01, tool: PR-01}\n"
-_HOST: Final = "127.0.0.1"
 
 
 class CarrierScene:
@@ -25,12 +22,7 @@ class CarrierScene:
 
     async def set_up(self, folder: Path, stack: contextlib.AsyncExitStack) -> None:
         for id, tool in {"EFEM-01": self._line.efem, "PR-01": self._line.tool}.items():
-            port = stack.enter_context(contextlib.closing(PassivePort(_HOST, 0)))
-            link = PassiveLink(port, id, 0, (), HsmsSettings())
-            await port.listen()
-            stack.push_async_callback(cancel, asyncio.create_task(tool.run(link)))
-            text = f"id: {id}\nprofile: sim-gem300\nlink: {{host: {_HOST}, port: {port.port}}}\n"
-            (folder / "tools" / f"{id}.yaml").write_text(text)
+            await switch_on(id, tool, "sim-gem300", folder, stack)
 
     def receive(self, event: dict[str, Any]) -> None:
         if event["type"] == "eap.carrier.waiting":

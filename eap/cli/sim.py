@@ -16,6 +16,7 @@ from eap.link.hsms.passive import PassiveLink, PassivePort
 from eap.link.secs1.settings import Secs1Settings
 from eap.sim.bonder import Bonder
 from eap.sim.handler import Handler
+from eap.sim.inspector import Inspector
 from eap.sim.lines import PtyLine, TerminalServer
 from eap.sim.sorter import Sorter
 from eap.sim.tester import Tester
@@ -28,13 +29,15 @@ class Kind(StrEnum):
     BONDER = "bonder"
     HANDLER = "handler"
     TESTER = "tester"
+    INSPECTOR = "inspector"
 
 
-_TOOLS: dict[Kind, type[Sorter | Bonder | Handler | Tester]] = {
+_TOOLS: dict[Kind, type[Sorter | Bonder | Handler | Tester | Inspector]] = {
     Kind.SORTER: Sorter,
     Kind.BONDER: Bonder,
     Kind.HANDLER: Handler,
     Kind.TESTER: Tester,
+    Kind.INSPECTOR: Inspector,
 }
 
 

@@ -40,6 +40,10 @@ def _gist(type: str, data: dict[str, Any]) -> str:
     if type in ("map.sent", "map.received"):
         bins = ", ".join(f"bin {bin}: {count}" for bin, count in data["bins"].items())
         return f"{data['substrate']}, {data['dies']} dies; {bins}"[:_WIDTH]
+    if type == "table.stored":
+        return f"table {data['table']}: {data['type']} {data['name']}, {data['rows']} rows"[:_WIDTH]
+    if type == "datalog.stored":
+        return f"{data['name']}, {data['records']} records"[:_WIDTH]
     if type == "map.missing":
         return str(data["substrate"])[:_WIDTH]
     if type.startswith("material.") and "carrier" in data:

@@ -9,7 +9,7 @@ READING_OPS: Final = (
     *("object_get", "object_types", "object_attributes"),
     "map_get",
     *("carriers", "process_jobs", "process_job_space", "control_jobs"),
-    *("test_program", "datalogs", "datalog_records"),
+    *("test_program", "datalogs", "datalog_records", "tables", "table_read", "table_fetch"),
 )
 """These change nothing on a tool, and are always allowed. Every other op must be listed."""
 
@@ -19,7 +19,7 @@ CHANGING_OPS: Final = (
     *("alarms_enable", "alarms_disable", "alarm_forget", "exception_recover", "exception_abort"),
     *("recipe_download", "recipe_delete", "recipe_select", "recipe_verify", "recipe_action"),
     *("recipe_put", "recipe_approve"),
-    "datalog_fetch",
+    *("datalog_fetch", "table_send"),
     *("object_set", "object_create", "object_delete"),
     "map",
     *("carrier_action", "port_action", "port_service", "access_mode", "port_group", "port_group_action"),

@@ -47,6 +47,10 @@ _CARRIER_FLOW: Final = {
     ),
 }
 
+INSPECTION_ROLES: Final = tuple(
+    f"inspection.{level}" for level in ("run", "program", "substrate", "group", "region", "anomaly")
+)
+
 EVENT_ROLES: Final = (
     *("lot.started", "lot.completed", "bin.result", "alarm.set", "alarm.cleared"),
     *("control.offline", "control.local", "control.remote", "process.changed"),
@@ -56,6 +60,7 @@ EVENT_ROLES: Final = (
     *(f"{kind}.{name}" for kind, names in _CARRIER_FLOW.items() for name in names.split()),
     *("handler.ready", "handler.units_ready", "handler.last_unit", "tester.ready"),
     *("handler.inputs_empty", "handler.preloaded", "bin.counted", "tester.aborted", "tester.setup_failed"),
+    *INSPECTION_ROLES,
 )
 
 # The part before the dot is the topic, and these topics carry something else.

@@ -156,6 +156,10 @@ class Spool(Section):
         return not self.configure or (6, 1) in self.messages or (6, None) in self.messages
 
 
+class Tables(Section):
+    tblcmd: bool = True
+
+
 class ToolLimits(Section):
     message_bytes: Annotated[Whole, Field(ge=256, le=256 * 1024 * 1024)] = DEFAULT_LIMITS.message_bytes
     items: Annotated[Whole, Field(ge=16)] = DEFAULT_LIMITS.items
@@ -183,6 +187,7 @@ class ToolConfig(Section):
     alarms: Alarms = Alarms()
     traces: dict[Name, Trace] = {}
     pass_bins: Annotated[tuple[ToolsId, ...], OneOrMany] = ()
+    tables: Tables = Tables()
     state_model: Annotated[str, PlainValidator(one_of(MODELS, "state model"))] | None = None
     commands: dict[Name, DeclaredCommand] = {}
     recipes: Recipes = Recipes()

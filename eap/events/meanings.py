@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, Final
 
+from eap.config.roles import INSPECTION_ROLES
 from eap.config.tool import ToolConfig
 from eap.events.programs import read_categories
 from eap.events.reports import Reading
@@ -37,8 +38,14 @@ def _material_moved(reading: Reading, config: ToolConfig) -> dict[str, Any]:
     return {"carrier": reading.first("carrier"), "port": reading.first("port")}
 
 
+def _inspected(reading: Reading, config: ToolConfig) -> dict[str, Any]:
+    substrate = reading.first("substrate")
+    return {} if substrate is None else {"substrate": str(substrate)}
+
+
 MEANINGS: Final[dict[str, Callable[[Reading, ToolConfig], dict[str, Any]]]] = {
     **{f"material.{move}": _material_moved for move in ("load_ready", "loaded", "unload_ready", "unloaded")},
+    **dict.fromkeys(INSPECTION_ROLES, _inspected),
     "bin.counted": lambda reading, config: {"categories": read_categories(reading.roles)},
     "limit.crossed": _limit_crossed,
     "recipe.changed": _recipe_changed,

@@ -16,6 +16,7 @@ from eap.gem import (
     maps,
     recipe_service,
     spool,
+    tables,
     terminal,
     traces,
 )
@@ -37,6 +38,7 @@ HANDLERS: Final[Handlers] = {
     **terminal.HANDLERS,
     **exceptions.HANDLERS,
     **datasets.HANDLERS,
+    **tables.HANDLERS,
     **jobs.HANDLERS,
     **recipe_service.HANDLERS,
     **maps.HANDLERS,

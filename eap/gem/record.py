@@ -152,10 +152,10 @@ class ToolRecord:
         if self.status.warnings.pop(key, None):
             self.on_change()
 
-    def event(self, type: str, **data: Any) -> Event:
+    def event(self, type: str, /, **data: Any) -> Event:
         return Event(type, {"tool": self.id, "lot": self.lots.running, **data})
 
-    def publish(self, type: str, **data: Any) -> None:
+    def publish(self, type: str, /, **data: Any) -> None:
         """An event of the host's own, which no single message carries."""
         self.journal.events(self.id, [self.event(type, **data)], now_ms())
 

@@ -24,6 +24,7 @@ from eap.ops import (  # noqa: F401  (they fill OPS)
     objects,
     raw,
     recipes,
+    tables,
     variables,
 )
 from eap.ops.desk import Begin

@@ -99,6 +99,7 @@ MEANINGS: Final[dict[str, dict[int, str]]] = {
         10: "transaction pending",
     },
     "OBJACK": {1: "error"},
+    "TBLACK": {1: "error"},
     "RMACK": {0: "done", 1: "cannot be done", 2: "done with errors", 3: _LATER, 4: "no such request"},
     "RMGRNT": {1: "try later", 2: "no space", 3: "on hold"},
     "ACKC15": {1: _LATER, 2: "data set not found", 3: "no permission", 4: "other error"},

@@ -44,6 +44,7 @@ def test_the_demo_shows_lots_bins_and_alarms():
         wanted = {
             "eap.lot.started",
             "eap.bin.result",
+            *("TC-1", "eap.datalog.stored", "eap.table.stored"),
             "eap.alarm.set",
             "eap.alarm.cleared",
             "eap.lot.completed",

@@ -101,3 +101,17 @@ class Cell:
             (act if len(seen) == number else finish)(results)
 
         self.tester.finish = intercept
+
+
+class Repeated:
+    """A data set of any size that takes no memory."""
+
+    def __init__(self, record, times):
+        self.record, self.times = record, times
+
+    def __len__(self):
+        return len(self.record) * self.times
+
+    def __getitem__(self, span):
+        start, size = span.start % len(self.record), min(span.stop, len(self)) - span.start
+        return (self.record * (size // len(self.record) + 2))[start : start + size]

@@ -4,7 +4,7 @@ from eap.secs.codec import encode
 from eap.secs.datalogs import Record, read_records
 from eap.secs.items import BOOLEAN, F4, U4, A, L
 from eap.sim import tester
-from tests.support.cell import PLAIN, TESTER, Cell
+from tests.support.cell import PLAIN, TESTER, Cell, Repeated
 from tests.support.floor import sent_to
 from tests.support.waiting import until
 
@@ -108,20 +108,8 @@ async def test_what_is_no_record_is_kept_and_an_unknown_name_fails(floor):
     assert b"".join(data for (data,) in kept) == b"STDF" * 30 + PARAMETRIC[:9]
 
 
-class Repeated:
-    def __init__(self, record, times):
-        self.record, self.times = record, times
-
-    def __len__(self):
-        return len(self.record) * self.times
-
-    def __getitem__(self, span):
-        start, size = span.start % len(self.record), min(span.stop, len(self)) - span.start
-        return (self.record * (size // len(self.record) + 2))[start : start + size]
-
-
 async def test_a_large_data_set_moves_in_bounded_memory_and_across_a_restart(floor):
-    """benchmarks/datalog.py does this with 200 MB."""
+    """benchmarks/bulk.py does this with 200 MB."""
     tool = await floor.add(tester.Tester(), FETCHING, "TS")
     await floor.start()
     record = encode(L(U4(1), U4(30), U4(1), BOOLEAN(True), F4(0.5), L(A("x" * 9966))))
@@ -129,9 +117,9 @@ async def test_a_large_data_set_moves_in_bounded_memory_and_across_a_restart(flo
     await floor.do("datalog_fetch", "TS", name="big")
     await until(lambda: len(sent_to(tool, "S13F5")) > 5)
     await floor.stop()
+    await floor.start(ready=False)
     tracemalloc.start()
     try:
-        await floor.start()
         [stored] = await floor.mes.wait("datalog.stored")
         peak = tracemalloc.get_traced_memory()[1]
     finally:
