@@ -29,6 +29,14 @@ channels:
     description: Retained.
     parameters: *tool
     messages: {description: {payload: {$ref: "#/components/schemas/Description"}}}
+  descriptionPart:
+    address: "{prefix}/{tool}/description/{part}"
+    description: Retained. One part of a description that is too large for one message. Empty when it is no longer used.
+    parameters:
+      prefix: {$ref: "#/components/parameters/prefix"}
+      tool: {$ref: "#/components/parameters/tool"}
+      part: {description: "1 up to `reference.parts`."}
+    messages: {part: {payload: {$ref: "#/components/schemas/DescriptionPart"}}}
   events:
     address: "{prefix}/{tool}/{kind}"
     parameters:
@@ -51,6 +59,7 @@ operations:
   sendStatus: {action: send, channel: {$ref: "#/channels/status"}, bindings: &retained {mqtt: {qos: 1, retain: true}}}
   sendState: {action: send, channel: {$ref: "#/channels/state"}, bindings: *retained}
   sendDescription: {action: send, channel: {$ref: "#/channels/description"}, bindings: *retained}
+  sendDescriptionPart: {action: send, channel: {$ref: "#/channels/descriptionPart"}, bindings: *retained}
   sendEvent: {action: send, channel: {$ref: "#/channels/events"}, bindings: &plain {mqtt: {qos: 1, retain: false}}}
   receiveRequest:
     action: receive
@@ -103,10 +112,27 @@ components:
       properties:
         tool: *text
         revision: *text
-        variables: &object {type: object}
-        events: *object
-        alarms: *object
-        traces: *object
+        model: *textOrNull
+        software: *textOrNull
+        variables: &variables
+          type: object
+          additionalProperties:
+            required: [id]
+            properties: {class: {enum: [status, data, constant]}, format: *text, unit: *text, role: *text, module: *text, configured: {const: false}}
+        events: &events
+          type: object
+          additionalProperties:
+            required: [id]
+            properties: {report: &names {type: array, items: *text}, variables: *names, role: *text, module: *text, configured: {const: false}}
+        alarms: &alarmList {type: object, additionalProperties: {required: [id, text]}}
+        traces: &object {type: object}
+        state_models: &stateModels {type: object, additionalProperties: {required: [variable, states, events]}}
+        modules: &modules {type: object, additionalProperties: {required: [variables, events]}}
+        reference: {description: In place of the sections., required: [topic, parts, bytes]}
+    DescriptionPart:
+      type: object
+      required: [tool, revision, part]
+      properties: {variables: *variables, events: *events, alarms: *alarmList, traces: *object, state_models: *stateModels, modules: *modules}
     Event:
       description: >-
         CloudEvents 1.0. What `data` has beyond this is under `data.<type>`. A type that is not listed
@@ -243,6 +269,13 @@ components:
     data.eap.link.up: {required: [peer]}
     data.eap.link.down: {required: [reason]}
     data.eap.control.changed: {required: [control, before], properties: {control: *control, before: *control}}
+    data.eap.dictionary.changed:
+      required: [model, software, before, counts, added, removed, changed, breaks]
+      properties:
+        added: &listed {type: array, items: {required: [section, id, name]}}
+        removed: *listed
+        changed: {type: array, items: {required: [section, id, name, fields]}}
+        breaks: {type: array, items: {required: [section, id, name, why, used_by]}}
     data.eap.terminal.message: {required: [terminal, text], properties: {text: *textOrNull}}
     data.eap.terminal.refused: {required: [terminal]}
     data.eap.message.unhandled: &unread {required: [message, bytes, error, value]}

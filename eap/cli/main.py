@@ -7,12 +7,29 @@ from typing import Annotated
 
 import typer
 
-from eap.cli import check, demo, events, run, send, sim
+from eap.cli import (
+    check,
+    demo,
+    discover,
+    events,
+    importing,
+    log,
+    qualify,
+    replay,
+    run,
+    schema,
+    send,
+    sim,
+    sml,
+)
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 for command in (run.run, check.check, events.events, send.send, sim.sim, demo.demo):
     app.command()(command)
+app.command("import", rich_help_panel="Commissioning")(importing.import_list)
+for aid in (discover.discover, qualify.qualify, log.log, sml.sml, replay.replay, schema.schema):
+    app.command(rich_help_panel="Commissioning")(aid)
 
 
 def _print_version(wanted: bool) -> None:

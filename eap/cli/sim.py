@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+from collections.abc import AsyncIterator
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -9,12 +10,16 @@ from typing import Annotated
 import typer
 
 from eap.cli.common import clear_errors, run_until_signal
+from eap.config.link import HsmsLink, Secs1Line
+from eap.config.load import load_tool
+from eap.config.tool import ToolConfig
 from eap.link.channel import Link
 from eap.link.hsms.active import ActiveLink
 from eap.link.hsms.core import HsmsSettings
 from eap.link.hsms.passive import PassiveLink, PassivePort
 from eap.link.secs1.settings import Secs1Settings
 from eap.sim.bonder import Bonder
+from eap.sim.from_file import FileTool
 from eap.sim.handler import Handler
 from eap.sim.inspector import Inspector
 from eap.sim.lines import PtyLine, TerminalServer
@@ -41,45 +46,91 @@ _TOOLS: dict[Kind, type[Sorter | Bonder | Handler | Tester | Inspector]] = {
 }
 
 
+HostOption = Annotated[str, typer.Option(help="The address to listen on, or with --active to connect to.")]
+ActiveOption = Annotated[bool, typer.Option("--active", help="Connect to a passive host.")]
+Secs1Option = Annotated[
+    bool, typer.Option("--secs1", help="Speak SECS-I on the port, like a terminal server.")
+]
+PtyOption = Annotated[Path | None, typer.Option(help="Speak SECS-I on a new pty, linked at this path.")]
+
+
+@contextlib.asynccontextmanager
+async def tools_end(
+    host: str, port: int, device_id: int, *, active: bool, secs1: bool, pty: Path | None
+) -> AsyncIterator[tuple[Link, str]]:
+    """The link of a simulated tool, and where it is."""
+    if pty or secs1:
+        if active:
+            raise typer.BadParameter("--active is for HSMS")
+        settings = Secs1Settings(t2=2)  # a host that starts is not heard until our ENQ has timed out
+        line = PtyLine(pty, settings) if pty else TerminalServer(host, port, settings)
+        with contextlib.closing(line):
+            yield line, f"speaks SECS-I on {pty if isinstance(line, PtyLine) else f'{host}:{line.port}'}"
+        return
+    with contextlib.closing(PassivePort(host, port)) as listener:
+        link: Link = ActiveLink(host, port, HsmsSettings(t5=1))
+        if not active:
+            link = PassiveLink(listener, "sim", device_id, (), HsmsSettings())
+            await listener.listen()
+        yield link, f"{'connects to' if active else 'listens on'} {host}:{listener.port}"
+
+
+def _tool_file(what: str) -> ToolConfig | None:
+    if what in list(Kind):
+        return None
+    if not Path(what).is_file():
+        raise typer.BadParameter(f"{what} is neither a tool file nor one of: {', '.join(Kind)}.")
+    return load_tool(Path(what))
+
+
 def sim(
-    kind: Annotated[Kind, typer.Argument(help="The kind of tool.")] = Kind.SORTER,
-    host: Annotated[
-        str, typer.Option(help="The address to listen on, or with --active to connect to.")
-    ] = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 5000,
-    active: Annotated[bool, typer.Option("--active", help="Connect to a passive host.")] = False,
-    secs1: Annotated[
-        bool, typer.Option("--secs1", help="Speak SECS-I on the port, like a terminal server.")
-    ] = False,
-    pty: Annotated[Path | None, typer.Option(help="Speak SECS-I on a new pty, linked at this path.")] = None,
-    device_id: Annotated[int, typer.Option(min=0, max=32767)] = 0,
+    kind: Annotated[
+        str, typer.Argument(metavar="[KIND|TOOL.yaml]", help=f"A tool file, or one of: {', '.join(Kind)}.")
+    ] = Kind.SORTER,
+    host: HostOption = "127.0.0.1",
+    port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, help="5000, or that of the tool file; 0 takes any free port."),
+    ] = None,
+    active: ActiveOption = False,
+    secs1: Secs1Option = False,
+    pty: PtyOption = None,
+    device_id: Annotated[
+        int | None, typer.Option(min=0, max=32767, help="0, or that of the tool file.")
+    ] = None,
     pace: Annotated[float, typer.Option(min=0, help="Seconds per work cycle.")] = 0.5,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same lots.")] = 1,
     duration: Annotated[float | None, typer.Option(min=0, help="Stop after this many seconds.")] = None,
 ) -> None:
     """Play a GEM tool. It starts its lots when a host has set it up."""
+    with clear_errors():
+        config = _tool_file(kind)
+    if config:
+        # Never the file's host: that is the real tool.
+        if not (active or secs1 or pty):
+            secs1 = config.link.type == "secs1"
+            active = isinstance(config.link, HsmsLink) and config.link.mode == "passive"
+        if isinstance(config.link, Secs1Line) and config.link.device and not pty:
+            raise typer.BadParameter(
+                "this tool is on a serial port. Say with --pty where to put its stand-in."
+            )
+        port = config.link.port if port is None else port
+        device_id = config.link.device_id if device_id is None else device_id
 
     async def play(stop: asyncio.Event) -> None:
-        tool = _TOOLS[kind](device_id=device_id, seed=seed)
-        if pty or secs1:
-            settings = Secs1Settings(t2=2)  # a host that starts is not heard until our ENQ has timed out
-            line = PtyLine(pty, settings) if pty else TerminalServer(host, port, settings)
-            with contextlib.closing(line):
-                place = pty if isinstance(line, PtyLine) else f"{host}:{line.port}"
-                typer.echo(f"A {kind} speaks SECS-I on {place}. Its tool file needs `profile: sim-{kind}`.")
-                await first_of(wait_for_event(stop, duration), tool.run(line), tool.work(pace))
-            return
-        with contextlib.closing(PassivePort(host, port)) as listener:
-            link: Link = ActiveLink(host, port, HsmsSettings(t5=1))
-            if not active:
-                link = PassiveLink(listener, kind, device_id, (), HsmsSettings())
-                await listener.listen()
-            doing = "connects to" if active else "listens on"
-            typer.echo(f"A {kind} {doing} {host}:{listener.port}. Its tool file needs `profile: sim-{kind}`.")
+        id = device_id or 0
+        tool = (
+            FileTool(config, device_id=id, seed=seed)
+            if config
+            else _TOOLS[Kind(kind)](device_id=id, seed=seed)
+        )
+        async with tools_end(
+            host, 5000 if port is None else port, id, active=active, secs1=secs1, pty=pty
+        ) as (link, where):
+            profile = f"A {kind} {where}. Its tool file needs `profile: sim-{kind}`."
+            typer.echo(f"{config.id} {where}." if config else profile)
             await first_of(wait_for_event(stop, duration), tool.run(link), tool.work(pace))
 
-    if active and (pty or secs1):
-        raise typer.BadParameter("--active is for HSMS")
     configure_logging()
     with clear_errors():
         run_until_signal(play)

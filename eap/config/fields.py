@@ -140,6 +140,7 @@ def one_of(choices: Iterable[str], what: str) -> Callable[[Any], str]:
             return by_lower[value.lower()]
         raise ValueError(f"`{value}` is no {what}. {suggest(str(value), by_lower.values())}")
 
+    vars(choose)["choices"] = list(by_lower.values())  # for the JSON Schema
     return choose
 
 

@@ -17,8 +17,7 @@ _MARKS: Final = {
 }
 
 
-def read_text_file(path: Path) -> str:
-    """The text with `\\n` line ends. An unmarked legacy code page is refused, since a guess could be wrong."""
+def read_file_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -30,7 +29,13 @@ def read_text_file(path: Path) -> str:
         raise _error(
             path, 1, f"the file is over the limit of {MAX_FILE_BYTES >> 20} MiB. Is it the right one?"
         )
-    encoding = _encoding(data)
+    return data
+
+
+def read_text_file(path: Path) -> str:
+    """The text with `\\n` line ends. An unmarked legacy code page is refused, since a guess could be wrong."""
+    data = read_file_bytes(path)
+    encoding = unicode_form(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -41,7 +46,8 @@ def read_text_file(path: Path) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encoding(data: bytes) -> str:
+def unicode_form(data: bytes) -> str:
+    """By the first four bytes; UTF-8 if they show nothing else."""
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding

@@ -73,6 +73,7 @@ _TAKEN_KINDS: Final = {
     "link",
     "message",
     "stop",
+    "dictionary",
     "eap",
 }
 

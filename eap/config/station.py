@@ -66,6 +66,7 @@ class Mqtt(Section):
     embedded: bool = False
     client_id: Name | None = None
     keepalive: Annotated[Whole, Field(ge=1, le=3600)] = 30
+    description_bytes: Annotated[Whole, Field(ge=4096, le=256 * 1024 * 1024)] = 120_000
     request_bytes: Annotated[Whole, Field(ge=1024, le=256 * 1024 * 1024)] = 16 * 1024 * 1024
     username: Name | None = None
     password_file: ExistingFile | None = None

@@ -80,6 +80,7 @@ class Variable(Section):
     id: ToolsId
     role: Annotated[str, PlainValidator(one_of(VARIABLE_ROLES, "variable role"))] | None = None
     unit: str | None = None
+    module: Name | None = None
     description: str | None = None
     convert: Annotated[Conversion, Lower] | None = None
     names: dict[ToolsId, str] = {}
@@ -96,6 +97,7 @@ class CollectionEvent(Section):
     state: Name | None = None
     """The process state that the event itself stands for."""
     error_class: Name | None = None
+    module: Name | None = None
     description: str | None = None
 
 
@@ -137,6 +139,7 @@ class Setup(Section):
     time_format: Annotated[TimeForm, Lower] = "long"
     reports: bool = True
     inquiries: Annotated[Literal["secs1", "always", "never"], Lower] = "secs1"
+    dictionary: bool = True
     patience: Seconds = 1
     heartbeat: SecondsOrOff = 60
 

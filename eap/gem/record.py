@@ -1,6 +1,6 @@
 """All that is known of one tool across connections and restarts, and the one way that it changes."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from typing import Any, Self
 
 import structlog
@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from eap.config.tool import ToolConfig, Trace
 from eap.events.alarms import Alarms, step_alarms
+from eap.events.dictionary import Dictionary
 from eap.events.lots import Lots, step_lots
 from eap.events.meanings import MEANINGS
 from eap.events.model import Event
@@ -68,6 +69,8 @@ class ToolRecord:
         self.wanted_traces: dict[str, Trace] = {}
         self.library = Library(journal.store, config.recipes.library or config.id)
         self.alarm_ids_as_list = False
+        self.dictionary: Dictionary | None = None
+        self.on_dictionary: Callable[[], Awaitable[None]] | None = None
         self.reader = ReportReader(config)
         self.reports: dict[Id, ReportLayout] = {}
         self.traces: dict[Id, tuple[int, TraceLayout]] = {}
@@ -83,6 +86,7 @@ class ToolRecord:
         await record.datalogs.load()
         record.doubts = Doubts(await recall(id, "doubts", list[Doubt], []))
         record.installed = await recall(id, "installed", Installed | None, None)
+        record.dictionary = await recall(id, "dictionary", Dictionary | None, None)
         record.running_traces = await recall(id, "traces", tuple[Id, ...], ())
         record._follow(await recall(id, "orders", Orders, Orders()))
         record.traces = await journal.definitions(id, "trace", TraceLayout)

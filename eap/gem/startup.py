@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from typing import Final, NoReturn
 
-from eap.gem import alarms, clock, control, datasets, spool, traces
+from eap.gem import alarms, clock, control, datasets, dictionary, spool, traces
 from eap.gem.communication import establish
 from eap.gem.errors import GemError, Ignored, Offline
 from eap.gem.tool import Tool
@@ -25,6 +25,7 @@ STEPS: Final[dict[str, Step]] = {
     "checking alarms": alarms.reconcile,
     "starting traces": traces.start_traces,
     "resetting data sets": datasets.reset,
+    "reading the dictionary": dictionary.refresh_dictionary,
     "reading the states": control.read_states,
 }
 _LONGEST_PAUSE: Final = 900

@@ -43,6 +43,7 @@ class Tool:
         self.patient = False
         """Whether to wait a full T3 for an optional message. Not while start-up is held up by it."""
         self.reports_set_up = False
+        self.dictionary_due = not channel.has_blocks
         self.spools: bool | None = None
         self.draining = False
         self.spooled_count = 0

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Final
 
 from eap.secs.codec import DEFAULT_LIMITS, Limits, decode
@@ -10,6 +10,9 @@ from eap.secs.errors import DecodeError
 from eap.secs.items import TEXTS, Format, Item
 from eap.secs.message import Message
 from eap.secs.values import shortest_f4
+
+ItemPath = tuple[int, ...]
+"""The index in each list on the way to an item."""
 
 # Readers disagree on escapes, so quotes and backslashes are written as bytes.
 _RUNS: Final = re.compile(rb"([ !#-\[\]-~]+)|(.)", re.DOTALL)
@@ -22,22 +25,26 @@ def format_message(message: Message, limits: Limits = DEFAULT_LIMITS) -> str:
     except DecodeError as error:
         lines.append(f"/* unreadable, {error}: {message.body[:256].hex(' ')} */")
     else:
-        lines += () if item is None else _lines(item, "")
+        lines += () if item is None else _lines(item, (), {})
     return "\n".join([*lines, "."])
 
 
-def format_item(item: Item) -> str:
-    return "\n".join(_lines(item, ""))
+def format_item(item: Item, names: Mapping[ItemPath, str] | None = None) -> str:
+    """`names` become comments beside their items."""
+    return "\n".join(_lines(item, (), names or {}))
 
 
-def _lines(item: Item, indent: str) -> Iterator[str]:
+def _lines(item: Item, path: ItemPath, names: Mapping[ItemPath, str]) -> Iterator[str]:
+    indent = "  " * len(path)
     head = f"{indent}<{item.format.name} [{item.count}]"
+    name = names.get(path)
+    comment = "" if name is None else f" /* {name.encode('unicode-escape').decode().replace('*/', '* /')} */"
     if not item.items:
-        yield " ".join([head, *_words(item)]) + ">"
+        yield " ".join([head, *_words(item)]) + ">" + comment
         return
-    yield head
-    for each in item.items:
-        yield from _lines(each, indent + "  ")
+    yield head + comment
+    for index, each in enumerate(item.items):
+        yield from _lines(each, (*path, index), names)
     yield indent + ">"
 
 

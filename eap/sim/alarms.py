@@ -30,7 +30,9 @@ class Alarms:
         if alarm is None:
             return L(B(), self._core.id_item(alid), A(""))
         return L(
-            B(alarm.category | (0x80 if alid in self.active else 0)), self._core.id_item(alid), A(alarm.text)
+            B(alarm.category | (0x80 if alid in self.active else 0)),
+            self._core.id_item(alid),
+            self._core.text(alarm.text),
         )
 
     def _on_enable(self, item: Item | None) -> Item:

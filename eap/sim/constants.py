@@ -50,6 +50,6 @@ class Constants:
             if known:
                 each = self._core.variables[id]
                 span = [array(each.value.format, end) for end in each.span] if each.span else [A("")] * 2
-                details = [A(each.name), *span, self._defaults[id], A(each.unit)]
+                details = [self._core.text(each.name), *span, self._defaults[id], self._core.text(each.unit)]
             entries.append(L(self._core.id_item(id), *details))
         return L(*entries)

@@ -59,6 +59,9 @@ class Core:
     def identity(self) -> Item:
         return L(A(self.dictionary.model), A(self.dictionary.software))
 
+    def text(self, text: str) -> Item:
+        return Item(Format.A, text.encode(self.dictionary.encoding, "replace"))
+
     def id_item(self, id: Id) -> Item:
         format = self.dictionary.id_format or Format.U4
         return A(str(id)) if isinstance(id, str) or format is Format.A else array(format, id)

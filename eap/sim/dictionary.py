@@ -63,6 +63,7 @@ class Dictionary:
 
     model: str = "SIM"
     software: str = "1.0"
+    encoding: str = "ascii"
     id_format: Format | None = None
     """The only format in which it takes an id; None takes any."""
     variables: list[Variable] = field(default_factory=_gem_variables)

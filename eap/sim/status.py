@@ -56,7 +56,7 @@ class Status:
         entries = []
         for id, known in self.chosen(item, kind):
             texts = (self._core.variables[id].name, self._core.variables[id].unit) if known else ("", "")
-            entries.append(L(self._core.id_item(id), *map(A, texts)))
+            entries.append(L(self._core.id_item(id), *map(self._core.text, texts)))
         return L(*entries)
 
     def _on_event_names(self, item: Item | None) -> Item:
@@ -64,4 +64,6 @@ class Status:
         names = {ceid: name for name, ceid in core.dictionary.events.items()}
         data = L(*(core.id_item(id) for id, _ in self.chosen(None, "data")))
         ceids = core.read_ids(item) or names
-        return L(*(L(core.id_item(id), A(names.get(id, "")), data if id in names else L()) for id in ceids))
+        return L(
+            *(L(core.id_item(id), core.text(names.get(id, "")), data if id in names else L()) for id in ceids)
+        )

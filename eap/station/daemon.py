@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
-from functools import partial
 from typing import Final
 
 import structlog
@@ -18,7 +17,7 @@ from eap.mes.embedded import embedded_broker
 from eap.mes.publisher import Publisher
 from eap.ops.desk import Desk, Target
 from eap.ops.tools import ToolTarget
-from eap.station.description import describe
+from eap.station.description import Description
 from eap.station.links import Links
 from eap.station.systemd import feed_watchdog, notify
 from eap.store.journal import Journal
@@ -64,7 +63,7 @@ async def run_station(config: Config) -> AsyncIterator[Station]:
         for id, tool in config.tools.items():
             record = await ToolRecord.load(tool, journal)
             record.on_change = publisher.retained.register(publisher.topics.of(id, "state"), record.state)
-            publisher.retained.register(publisher.topics.of(id, "description"), partial(describe, tool))
+            await Description(record, publisher, settings.mqtt.description_bytes).start()
             hosts[id] = Host(record, links.for_tool(tool, record.show_line))
             targets[id] = tools[id] = ToolTarget(hosts[id], publisher.replay)
         for id, wanted in config.cells.items():

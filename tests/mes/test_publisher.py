@@ -58,6 +58,8 @@ async def test_state_description_and_status_are_retained_and_events_are_not(floo
         assert late.last(f"{floor.prefix}/T1/state")["lot"] == "L1"
         assert late.last(f"{floor.prefix}/T1/description")["variables"]["ChuckTemp"] == {
             "id": 111,
+            "class": "status",
+            "format": "F4",
             "unit": "degC",
         }
     await floor.stop()
@@ -168,6 +170,7 @@ async def test_an_event_too_large_for_the_broker_is_set_aside_alone(floor_with, 
     for bin, unit in [(1, "a"), (2, "b" * 9000), (3, "c")]:
         await tool.report("UnitsBinned", HardBins=U1(bin), UnitIDs=L(A(unit)))
     await until(lambda: bins_of(floor.mes) == [1, 3] and status(floor).get("undelivered") == 1)
+    await until(lambda: floor.mes.last(f"{floor.prefix}/T1/description").get("reference"))
     first, third = floor.mes.events("bin.result")[0], floor.mes.events("bin.result")[-1]
     assert third["previous"] != first["sequence"]
     await floor.stop()

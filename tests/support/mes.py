@@ -42,7 +42,7 @@ class Mes:
         self.client.loop_stop()
 
     def _on_message(self, client, userdata, message):
-        if "/request/" in message.topic:
+        if "/request/" in message.topic or not message.payload:
             return
         payload = strict_json(message.payload)
         self.messages.append(message)

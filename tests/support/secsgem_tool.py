@@ -11,6 +11,7 @@ import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
 YAML = """
 variables:
@@ -105,7 +106,26 @@ def build(port, *options):
     return tool
 
 
+def add_name_lists(tool):
+    """secsgem has the messages S1F21 to S1F24, but its tool does not answer them."""
+    data = [{"VID": id, "DVVALNAME": each.name, "UNITS": ""} for id, each in tool.data_values.items()]
+    events = [
+        {"CEID": id, "CENAME": each.name, "VID": list(tool.data_values)}
+        for id, each in tool.collection_events.items()
+    ]
+    tool.register_stream_function(1, 21, lambda *_: tool.stream_function(1, 22)(data))
+    tool.register_stream_function(1, 23, lambda *_: tool.stream_function(1, 24)(events))
+
+
+def is_listening(port):
+    lines = Path("/proc/net/tcp").read_text().splitlines()
+    return any(line.split()[1:4:2] == [f"0100007F:{port:04X}", "0A"] for line in lines)
+
+
 def obey(tool, order):
+    # A trial connection would use up the one that it accepts.
+    while "listening" in order and not is_listening(tool.settings.port):
+        time.sleep(0.01)
     for vid, value in order.get("set", {}).items():
         (tool.status_variables | tool.data_values)[int(vid)].value = value
     if ceid := order.get("event"):
@@ -126,6 +146,8 @@ def obey(tool, order):
 if __name__ == "__main__":
     logging.disable()
     equipment = build(int(sys.argv[1]), *sys.argv[2:])
+    if "names" in sys.argv:
+        add_name_lists(equipment)
     equipment.enable()
     print("ready", flush=True)
     try:

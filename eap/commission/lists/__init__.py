@@ -1,0 +1,1 @@
+"""Vendors' lists of variables, events and alarms, into YAML."""

@@ -1,0 +1,86 @@
+"""The events that the fab requires of a tool and of an EFEM."""
+
+import re
+from typing import Final
+
+from eap.commission import roles
+from eap.commission.qualify.bench import Bench, Check, NotTried, Side, require
+from eap.secs.shapes import id_key
+
+_BOTH: Final = {
+    "Equipment Offline": "control.offline",
+    "Control State Local": "control.local",
+    "Control State Remote": "control.remote",
+}
+_EQUIPMENT: Final = {
+    **dict.fromkeys(f"Process {each}" for each in ("Start", "Complete", "Cancel", "Abort")),
+    **dict.fromkeys(
+        f"{what} {each}"
+        for what in ("Process Module", "Glass", "Recipe Step")
+        for each in ("Start", "Complete")
+    ),
+    "Processing State Change": "process.changed",
+    **dict.fromkeys(f"Process Program {each}" for each in ("Create", "Modify", "Delete")),
+    "Process Program Change": "recipe.changed",
+    **dict.fromkeys(f"Equipment State {each}" for each in ("Idle", "Run", "Maintenance", "Down")),
+}
+_EFEM: Final = {
+    "Lot Start": "lot.started",
+    "Lot Complete": "lot.completed",
+    **dict.fromkeys(f"Ready To {each}" for each in ("Load", "Start", "Unload")),
+    **dict.fromkeys(f"Carrier {each}" for each in ("Arrived", "Clamped", "Unclamped", "Removed")),
+    "Carrier ID Read": "carrier.id_read",
+    "Slot Map Read": "carrier.slot_map_read",
+    **dict.fromkeys(("Carrier ID Verification", "Slot Map Verification")),
+    **dict.fromkeys(("Carrier Access Start", "Carrier Access End", "Port Type Change", "Port State Change")),
+    **dict.fromkeys(("Access Mode Auto", "Access Mode Manual")),
+}
+REQUIRED: Final[dict[Side, dict[str, str | None]]] = {
+    "equipment": {**_BOTH, **_EQUIPMENT},
+    "efem": {**_BOTH, **_EFEM},
+    "both": {**_BOTH, **_EQUIPMENT, **_EFEM},
+}
+"""Each event by the fab's name, with the role that also stands for it."""
+
+_SAME_WORDS: Final = {
+    "(completed?|ended|finished)$": "end",
+    "(started|begin)$": "start",
+    "(verification|verified)$": "verify",
+    "modified$": "modify",
+    "(?<=cancel)l?ed$|(?<=abort)ed$|(?<=change|create|delete)d$": "",
+    "^processing": "process",
+    "^(substrate|panel)": "glass",
+    "^(pp|recipe(?!step))": "processprogram",
+}
+
+
+def _key(name: str | None) -> str:
+    key = roles.squeeze(name)
+    for pattern, word in _SAME_WORDS.items():
+        key = re.sub(pattern, word, key)
+    return key
+
+
+async def required_events(bench: Bench) -> str:
+    """A name or a role in the tool file counts only for an id that the tool lists."""
+    if "events" not in bench.lists:
+        raise NotTried("the tool gave no event list")
+    listed = bench.lists["events"]
+    ceids = {each.id for each in listed}
+    declared = {name: each for name, each in bench.config.events.items() if id_key(each.id) in ceids}
+    names = {_key(name) for name in [*declared, *(each.name for each in listed)]}
+    known_roles = {each.role for each in declared.values()} | {
+        roles.guess_role(each.name, roles.EVENTS) for each in listed
+    }
+    required = REQUIRED[bench.options.side]
+    missing = [
+        name
+        for name, role in required.items()
+        if _key(name) not in names and role not in known_roles - {None}
+    ]
+    fix = "Where the tool has one under another name, give it the fab's name in the tool file"
+    require(not missing, f"{len(missing)} of {len(required)} are missing: {', '.join(missing)}. {fix}")
+    return f"all {len(required)} are listed"
+
+
+CHECKS: Final = (Check("required-events", "The fab's required events are listed", None, required_events),)

@@ -1,0 +1,22 @@
+"""The command line, without the cost of a process."""
+
+import asyncio
+
+from typer.testing import CliRunner
+
+from eap.cli.main import app
+from eap.config.load import load_tool
+from tests.support.floor import eap
+
+
+def invoke(*arguments, **options):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False, **options)
+
+
+async def run(*arguments, **options):
+    """A real process, beside the tools on this loop."""
+    return await asyncio.to_thread(eap, *arguments, **options)
+
+
+def link_of(floor):
+    return load_tool(floor.folder / "tools" / "0.yaml").link
