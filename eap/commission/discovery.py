@@ -58,7 +58,7 @@ class _ToolFile:
         self._names = unique_names({id: each.name for id, each in self._variables.items()}, "VID")
         self._roles: dict[str, Id] = {}
         for vid, variable in self._variables.items():
-            if role := roles.guess_role(variable.name, roles.VARIABLES):
+            if role := roles.guess_role(variable.name, "variables"):
                 self._roles.setdefault(role, vid)
         self._role_of = {vid: role for role, vid in self._roles.items()}
 
@@ -152,8 +152,8 @@ class _ToolFile:
                     f"Left out: {event.name} has the id {event.id}, and so has {names[event.id]}.", "  "
                 )
                 continue
-            role = roles.guess_role(event.name, roles.EVENTS)
-            needed = [self._roles[each] for each in roles.NEEDS.get(role or "", ()) if each in self._roles]
+            role = roles.guess_role(event.name, "events")
+            needed = [self._roles[each] for each in roles.needs(role) if each in self._roles]
             report = [self._names[vid] for vid in dict.fromkeys([*needed, *event.variables])]
             name = names[event.id]
             yield from entry(name, {"id": event.id, "report": report}, _renaming(name, event), role)

@@ -1,15 +1,18 @@
 """Guessing roles from the names that vendors use."""
 
 import re
-from collections.abc import Mapping
-from typing import Final
+from functools import cache
+from typing import Any, Final
+
+from eap.config.tree import read_yaml
+from eap.resources import PROFILES
 
 _START: Final = "(start|started|begin)"
 _END: Final = "(end|ended|complete|completed|finish|finished|done)"
 _CHANGE: Final = "(change|changed)"
 _NUMBER: Final = "(ids?|no|num|numbers?)"
 
-VARIABLES: Final = {
+_VARIABLES: Final = {
     "lot": f"(current)?lot({_NUMBER}|name)?",
     "time": "clock|datetime",
     "control_state": "(current)?controlstate",
@@ -31,7 +34,7 @@ VARIABLES: Final = {
     "recipe": "ppchangename",
     "recipe_change": "ppchangestatus",
 }
-EVENTS: Final = {
+_EVENTS: Final = {
     "lot.started": f"lot{_START}",
     "lot.completed": f"lot{_END}",
     "bin.result": "(units?|dies?|parts?)binned|bin(ning)?(result|complete|data)",
@@ -48,19 +51,14 @@ EVENTS: Final = {
     "job.control_created": "controljobcreated?",
     "job.control_completed": f"controljob{_END}",
 }
-NEEDS: Final = {
+_NEEDS: Final = {
     "lot.started": ("lot",),
     "lot.completed": ("lot",),
     "bin.result": ("site", "unit", "hard_bin", "soft_bin"),
     "control.offline": ("control_state",),
     "process.changed": ("process_state",),
     "recipe.changed": ("recipe", "recipe_change"),
-    "carrier.id_read": ("carrier", "port"),
-    "carrier.slot_map_read": ("carrier", "port", "slot_map"),
-    "job.control_created": ("control_job",),
-    "job.control_completed": ("control_job",),
 }
-"""The variables that an event must report for its role to mean something."""
 
 
 def squeeze(name: str | None) -> str:
@@ -68,6 +66,20 @@ def squeeze(name: str | None) -> str:
     return re.sub(r"^gem|event$", "", re.sub(r"[\W_]", "", (name or "").lower()))
 
 
-def guess_role(name: str | None, patterns: Mapping[str, str]) -> str | None:
-    word = squeeze(name)
-    return next((role for role, pattern in patterns.items() if re.fullmatch(pattern, word)), None)
+@cache
+def _standard(section: str) -> dict[str, Any]:
+    """The entries of the profile for carriers and jobs, whose names are the fab's."""
+    return {squeeze(name): entry for name, entry in read_yaml(PROFILES / "gem300.yaml", [])[section].items()}
+
+
+def guess_role(name: str | None, section: str) -> str | None:
+    word, patterns = squeeze(name), _EVENTS if section == "events" else _VARIABLES
+    standard: str | None = _standard(section).get(word, {}).get("role")
+    return standard or next((role for role, pattern in patterns.items() if re.fullmatch(pattern, word)), None)
+
+
+def needs(role: str | None) -> list[str]:
+    """The roles of the variables that an event with this role should report."""
+    reports = (each.get("report", ()) for each in _standard("events").values() if each.get("role") == role)
+    standard = (guess_role(name, "variables") for name in next(reports, ()))
+    return [*_NEEDS.get(role or "", ()), *filter(None, standard)]

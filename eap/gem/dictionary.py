@@ -44,8 +44,10 @@ class Survey:
         self.id_items: dict[Part, dict[Id, Item]] = {}
         """Each id in the format that the tool itself gave it."""
 
-    async def read_lists(self, *, alarm_ids_as_list: bool = False) -> None:
+    async def read_lists(self, *, alarms: bool = True, alarm_ids_as_list: bool = False) -> None:
         for part, (stream, function) in REQUESTS.items():
+            if part == "alarms" and not alarms:
+                continue
             self._progress(f"asking for the {part} list (S{stream}F{function})")
             try:
                 if part == "alarms":
@@ -116,7 +118,9 @@ async def refresh_dictionary(tool: Tool) -> None:
     if not tool.config.setup.dictionary or (same and not tool.dictionary_due):
         return
     survey = Survey(lambda *request: tool.ask_part(*request, optional=True), tool.config)
-    await survey.read_lists(alarm_ids_as_list=record.alarm_ids_as_list)
+    await survey.read_lists(
+        alarms=tool.config.alarms.enable != (), alarm_ids_as_list=record.alarm_ids_as_list
+    )
     await survey.read_formats(known.parts.get("status", ()) if known and same else ())
     # A list that did not come this time is unknown, not gone.
     latest = Dictionary(*version, (known.parts if known else {}) | survey.parts)

@@ -2,7 +2,7 @@
 
 import asyncio
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any, Final
 
@@ -12,6 +12,7 @@ from eap.events.alarms import CATEGORIES
 from eap.events.dictionary import Dictionary, Entry
 from eap.events.model import to_json
 from eap.events.reports import json_id
+from eap.flows.carrier.models import MODELS
 from eap.gem.record import ToolRecord
 from eap.gem.status import CONTROL_STATES
 from eap.mes.publisher import Publisher
@@ -100,9 +101,9 @@ def _alarms(tool: ToolConfig, listed: Dictionary) -> Json:
 
 
 def _state_models(tool: ToolConfig) -> Json:
-    """GEM's control state, and each variable whose values have names."""
+    """GEM's control state, each variable whose values have names, and the models of carriers and jobs."""
 
-    def model(variable: str | None, states: dict[Any, str], role: str | None = None) -> Json:
+    def model(variable: str | None, states: Mapping[Any, str], role: str | None = None) -> Json:
         events = [
             name
             for name, each in tool.events.items()
@@ -123,6 +124,16 @@ def _state_models(tool: ToolConfig) -> Json:
     if by_event := {name: each.state for name, each in tool.events.items() if each.state}:
         states = {state: state for state in by_event.values()}
         models.setdefault("process", {"variable": None, "states": states, "events": list(by_event)})
+    for each in MODELS:
+        reporting = [name for name, event in tool.events.items() if event.role in each.roles]
+        holder = each.variable and tool.variable_with(each.variable[0])
+        if reporting or holder:
+            codes: Mapping[Any, str] = (
+                each.variable[1] if each.variable else {state: state for state in each.transitions}
+            )
+            transitions = {state: following.split() for state, following in each.transitions.items()}
+            models[each.name] = model(holder, codes) | {"of": each.of, "transitions": transitions}
+            models[each.name]["events"] = list(dict.fromkeys([*reporting, *models[each.name]["events"]]))
     return models
 
 

@@ -118,3 +118,15 @@ async def test_a_large_description_goes_by_reference_and_leaves_no_parts_behind(
         late.client.publish(topic + "/end", json.dumps(parts[0]), 1)
         await until(lambda: any(each.topic.endswith("end") for each in late.messages))
         assert [each.topic for each in late.messages] == [topic, topic + "/end"]
+
+
+def test_a_tool_with_carriers_has_their_state_models(tmp_path):
+    (path := tmp_path / "tool.yaml").write_text(
+        "id: T\nprofile: sim-gem300\nlink: {host: localhost, port: 1}"
+    )
+    port = describe(load_tool(path))["state_models"]["port"]
+    assert (port["variable"], port["transitions"]["ready_to_load"]) == (
+        "PortState",
+        ["blocked", "out_of_service"],
+    )
+    assert {"ReadyToLoad", "PortStateChange"} <= set(port["events"])

@@ -46,6 +46,7 @@ def variables(tool):
         CLEAN.encode("utf-8-sig"),
         CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
         CLEAN.replace(",", ";").replace("\n", "\r"),
+        CLEAN.replace(",", ";").replace("100", "1.00"),
         "sep=|\n" + CLEAN.replace(",", "|"),
         "ACME bonder, interface manual\nRev 3\n\n" + CLEAN + ",,\nTotal,3\n",
         "No.,UNITS,sv name,SV ID\n1,-,LotID,101\n2,N,BondForce,1001\n3,mm,Gap,1002",
@@ -127,8 +128,17 @@ def test_a_workbook_gives_each_section_from_its_own_sheets(imported):
     assert list(imported(BOOK, "variables", "--sheet", "ec")[0].variables) == ["Speed"]
 
 
+def test_roles_are_suggested_from_names(tmp_path):
+    (path := tmp_path / "events.csv").write_text("CEID,Name\n1,GEM_LOT_END\n2,Glass Start\n3,DoorOpen")
+    lines = invoke("import", path, "--as", "events").stdout.splitlines()
+    assert [line.strip() for line in lines if "role" in line] == [
+        "# role: lot.completed",
+        "# role: substrate.started",
+    ]
+
+
 def test_no_row_is_dropped_silently(imported):
-    rows = "My list\nVID,Name\n1,Temp\n2,Temp\n1,Other\n5-9,Spare\n3,\n4,<<\n1.500,Odd\n6,a: {b} # c"
+    rows = "My list\nVID,Name\n1,Temp\n2,Temp\n1,Other\n5-9,Spare\n3,\n4,<<\n1.000,Odd\n6,a: {b} # c"
     tool, said = imported(rows)
     assert tool.variable_names == {1: "Temp", 2: "Temp_2", 3: "VID_3", 4: "<<_4", 6: "a: {b} # c"}
     assert [line.split(":")[1] for line in said.splitlines()[:-1]] == ["1", "5", "6", "9"]
@@ -167,6 +177,7 @@ def test_what_is_ambiguous_is_said_with_the_flag_that_settles_it(imported, conte
         (b"", "no variables were found"),
         ("CEID,Name\n1,Start", "since they list events"),
         (b"\xd0\xcf\x11\xe0" + bytes(60), "an old .xls file"),
+        ("VID,Name\n1,Température à côté\n2,Äußere".encode() + b"\xeb", ":3: byte 0xEB is not utf-8"),
         (b"PK\x03\x04broken", "no readable workbook"),
     ],
 )

@@ -137,6 +137,12 @@ def sends(stream, function, item, wait=True):
     return defect
 
 
+def lacks_recipe_events(tool):
+    tool.dictionary.events = {
+        name: id for name, id in tool.dictionary.events.items() if "Program" not in name
+    }
+
+
 def is_stop(s2f23):
     return s2f23.items[2] == U4(0)
 
@@ -214,7 +220,7 @@ DEFECTS = [
     ("alarm-report", sends(5, 1, L(U4(128), U4(1), A("x"))), "ALCD should be one byte"),
     ("terminal-request", sends(10, 1, L(B(0), U4(1))), "holds no text"),
     ("constant-event", lambda tool: tool.dictionary.events.pop("ConstantChange"), "lists no such event"),
-    ("recipe-event", lambda tool: tool.dictionary.events.pop("ProcessProgramChange"), "lists no such event"),
+    ("recipe-event", lacks_recipe_events, "lists no such event"),
 ]
 
 
@@ -287,3 +293,13 @@ async def test_the_report_on_secsgems_tool_is_true(floor):
     rows = {row.capability: (row.implemented, row.compliant) for rows in outcome.statement() for row in rows}
     assert (rows["On-Line Identification"], rows["Clock"]) == ((True, True), (False, False))
     assert rows["Equipment Constants"] == (True, False)  # since a fundamental requirement fails
+
+
+async def test_required_events_count_by_their_role_if_the_tool_lists_their_id(floor):
+    tool = Sorter()
+    tool.control.state = State.REMOTE
+    tool.dictionary.events |= {"EV_77": 77, "CarrierIDVerified": 78}
+    await floor.add(tool, "events: {A: {id: 77, role: carrier.arrived}, B: {id: 79, role: carrier.removed}}")
+    detail = (await outcome_of(floor, "required-events", side="efem")).results[-1].detail
+    assert detail.startswith("15 of 22 are missing: Ready To Load")
+    assert "Carrier Removed" in detail

@@ -1,4 +1,5 @@
 import json
+from functools import cache
 
 import pytest
 import yaml
@@ -8,11 +9,16 @@ from eap.resources import EXAMPLE
 from tests.support.commands import invoke
 
 
-def errors(kind, text):
+@cache
+def validator(kind):
     schema = json.loads(invoke("schema", kind).stdout)
     Draft202012Validator.check_schema(schema)
+    return Draft202012Validator(schema)
+
+
+def errors(kind, text):
     document = json.loads(json.dumps(yaml.safe_load(text)))  # as an editor sees it: every key is text
-    return [each.message for each in Draft202012Validator(schema).iter_errors(document)]
+    return [each.message for each in validator(kind).iter_errors(document)]
 
 
 def test_every_shipped_file_fits_its_schema():

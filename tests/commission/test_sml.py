@@ -123,6 +123,11 @@ def test_it_says_how_it_read_bare_binary_values(tmp_path):
         assert f"without 0x are read as {how}" in result.stderr
 
 
+def test_texts_without_quotes_end_where_their_count_says(tmp_path):
+    text = "S1F2\n<L,3 <A,2 a> [One]> <A,0 [Two]>\n<A,9 [x] y [Three]>\n>."
+    assert bodies(tmp_path, text) == ["0103" + "4102613e" + "4100" + "4105" + b"[x] y".hex()]
+
+
 def test_counts_and_automatic_ids_are_hints(tmp_path):
     found, result = sml(tmp_path, "S1F3 W\n<L [5]\n<A[1] 'it's'>\n<U4AUTO>>.")
     assert (found[0]["hex"], result.exit_code) == ("0102410469742773b10400000000", 0)

@@ -155,7 +155,8 @@ async def test_on_a_tool_with_s5f1_reconciling_leaves_host_alarms_alone(floor):
         await tool.run_lot(lot, touchdowns=1)
     assert [each["cause"]["alid"] for each in await floor.mes.wait("stop.ended", 2)] == [JAM, JAM]
     await floor.restart()
-    assert (alarms(floor), len(heard(tool, "S5F5"))) == ([f"rule:twice:{JAM}"], 2)
+    # Each start asks twice: to reconcile, and for the dictionary.
+    assert (alarms(floor), len(heard(tool, "S5F5"))) == ([f"rule:twice:{JAM}"], 4)
     floor.write_tool(SORTER + rules % 0.02)
     await floor.restart()
     await floor.mes.wait("alarm.cleared", source="host")

@@ -10,7 +10,7 @@ from eap.events.dictionary import Kind
 from eap.secs.items import Format
 
 _SUFFIXED_HEX: Final = re.compile(r"([0-9][0-9a-f]{0,15})h", re.I)
-_GROUPED: Final = re.compile(r"[1-9][0-9]{0,2}(?:[, '\u2019][0-9]{3})+(?:\.0+)?")
+_GROUPED: Final = re.compile(r"([1-9][0-9]{0,2}(?:[,. '\u2019][0-9]{3})+)(?:[.,]0{1,2})?")
 _ZERO_DECIMALS: Final = re.compile(r"([0-9]+)[.,]0{1,2}")
 BARE_HEX: Final = re.compile(r"[0-9a-fA-F]{1,16}")
 
@@ -51,10 +51,10 @@ def number_in(cell: str) -> int | None:
         return int(suffixed[1], 16)
     if whole := _ZERO_DECIMALS.fullmatch(text):
         text = whole[1]
-    elif _GROUPED.fullmatch(text):
-        text = re.sub(r"[^0-9]", "", text.partition(".")[0])
     elif re.fullmatch(r"[0-9]{1,3}\.000", text):
         return None  # one, or a thousand
+    elif grouped := _GROUPED.fullmatch(text):  # an id has no fraction
+        text = re.sub(r"[^0-9]", "", grouped[1])
     number = whole_number(text)
     return number if isinstance(number, int) else None
 

@@ -10,13 +10,16 @@ from typing import Final
 # Korean comes first, since its block lies inside those of the two Chinese pages.
 _EVERYDAY: Final = {
     "cp949": rb"[\xa1-\xa7\xb0-\xc8][\xa1-\xfe]",
-    "gbk": rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]",
+    "gbk": rb"[\xa1-\xa8\xb0-\xd7][\xa1-\xfe]",
     "cp950": rb"[\xa1-\xc6].",
     "cp932": rb"[\x81-\x83\x88-\x98].",
 }
 
 
 def guess_code_page(data: bytes) -> str | None:
+    as_utf8 = data.decode(errors="replace")
+    if len(re.findall("[^\0-\x7f]", as_utf8)) > 4 * as_utf8.count("\ufffd"):
+        return None  # UTF-8, with a stray byte
     shares = {}
     for name, everyday in _EVERYDAY.items():
         try:

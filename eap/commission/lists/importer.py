@@ -69,11 +69,13 @@ class Importer:
                 f"    {scalar(id)}: {scalar(each.name or f'Alarm {id}')}" for id, each in self.entries.items()
             )
             return
-        stem, patterns = ("CEID", roles.EVENTS) if self._section == "events" else ("VID", roles.VARIABLES)
+        stem = "CEID" if self._section == "events" else "VID"
         names = unique_names({id: each.name for id, each in self.entries.items()}, stem)
         for id, each in self.entries.items():
             note = f"the list calls it {each.name}" if each.name not in ("", names[id]) else ""
-            yield from entry(names[id], {"id": id, **each.keys}, note, roles.guess_role(names[id], patterns))
+            yield from entry(
+                names[id], {"id": id, **each.keys}, note, roles.guess_role(names[id], self._section)
+            )
 
     def _note(self, place: Place, text: str) -> None:
         self.notes.append(Problem(place, text))

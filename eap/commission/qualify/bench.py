@@ -156,7 +156,7 @@ class Bench:
             (
                 each.id
                 for each in self.lists.get("status", ())
-                if roles.guess_role(each.name, roles.VARIABLES) == role
+                if roles.guess_role(each.name, "variables") == role
             ),
             None,
         )
@@ -166,7 +166,7 @@ class Bench:
         declared = [id_key(each.id) for each in self.config.events.values() if each.role in wanted]
         if listed is None:
             return declared
-        named = [each.id for each in listed if roles.guess_role(each.name, roles.EVENTS) in wanted]
+        named = [each.id for each in listed if roles.guess_role(each.name, "events") in wanted]
         return [each.id for each in listed if each.id in declared] or named
 
     def some_events(self) -> list[Id]:

@@ -13,27 +13,44 @@ _BOTH: Final = {
     "Control State Remote": "control.remote",
 }
 _EQUIPMENT: Final = {
-    **dict.fromkeys(f"Process {each}" for each in ("Start", "Complete", "Cancel", "Abort")),
-    **dict.fromkeys(
-        f"{what} {each}"
-        for what in ("Process Module", "Glass", "Recipe Step")
-        for each in ("Start", "Complete")
-    ),
+    "Process Start": "job.process_started",
+    "Process Complete": "job.process_completed",
+    "Process Cancel": "job.process_cancelled",
+    "Process Abort": "job.process_aborted",
+    "Process Module Start": "module.started",
+    "Process Module Complete": "module.completed",
+    "Glass Start": "substrate.started",
+    "Glass Complete": "substrate.completed",
+    "Recipe Step Start": "step.started",
+    "Recipe Step Complete": "step.completed",
     "Processing State Change": "process.changed",
     **dict.fromkeys(f"Process Program {each}" for each in ("Create", "Modify", "Delete")),
     "Process Program Change": "recipe.changed",
-    **dict.fromkeys(f"Equipment State {each}" for each in ("Idle", "Run", "Maintenance", "Down")),
+    **{
+        f"Equipment State {each}": f"equipment.{each.lower()}"
+        for each in ("Idle", "Run", "Maintenance", "Down")
+    },
 }
 _EFEM: Final = {
     "Lot Start": "lot.started",
     "Lot Complete": "lot.completed",
-    **dict.fromkeys(f"Ready To {each}" for each in ("Load", "Start", "Unload")),
-    **dict.fromkeys(f"Carrier {each}" for each in ("Arrived", "Clamped", "Unclamped", "Removed")),
+    "Ready To Load": "port.ready_to_load",
+    "Ready To Start": "carrier.ready_to_start",
+    "Ready To Unload": "port.ready_to_unload",
+    **{
+        f"Carrier {each}": f"carrier.{each.lower()}"
+        for each in ("Arrived", "Clamped", "Unclamped", "Removed")
+    },
     "Carrier ID Read": "carrier.id_read",
+    "Carrier ID Verification": "carrier.id_verified",
     "Slot Map Read": "carrier.slot_map_read",
-    **dict.fromkeys(("Carrier ID Verification", "Slot Map Verification")),
-    **dict.fromkeys(("Carrier Access Start", "Carrier Access End", "Port Type Change", "Port State Change")),
-    **dict.fromkeys(("Access Mode Auto", "Access Mode Manual")),
+    "Slot Map Verification": "carrier.verified",
+    "Carrier Access Start": "carrier.access_started",
+    "Carrier Access End": "carrier.access_ended",
+    "Port Type Change": "port.type_changed",
+    "Port State Change": "port.state_changed",
+    "Access Mode Auto": "port.access_auto",
+    "Access Mode Manual": "port.access_manual",
 }
 REQUIRED: Final[dict[Side, dict[str, str | None]]] = {
     "equipment": {**_BOTH, **_EQUIPMENT},
@@ -70,7 +87,7 @@ async def required_events(bench: Bench) -> str:
     declared = {name: each for name, each in bench.config.events.items() if id_key(each.id) in ceids}
     names = {_key(name) for name in [*declared, *(each.name for each in listed)]}
     known_roles = {each.role for each in declared.values()} | {
-        roles.guess_role(each.name, roles.EVENTS) for each in listed
+        roles.guess_role(each.name, "events") for each in listed
     }
     required = REQUIRED[bench.options.side]
     missing = [
@@ -78,7 +95,7 @@ async def required_events(bench: Bench) -> str:
         for name, role in required.items()
         if _key(name) not in names and role not in known_roles - {None}
     ]
-    fix = "Where the tool has one under another name, give it the fab's name in the tool file"
+    fix = "Where the tool has one under another name, give it its role or the fab's name in the tool file"
     require(not missing, f"{len(missing)} of {len(required)} are missing: {', '.join(missing)}. {fix}")
     return f"all {len(required)} are listed"
 

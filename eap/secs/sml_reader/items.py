@@ -32,6 +32,7 @@ _WORD: Final = re.compile(
 _QUOTED: Final = re.compile(r"""(['"])((?:(?!\1).)*)\1(?=[\s>]|$)""")
 # Logs do not escape a quote, so only one that is followed by more SML closes the text.
 _LOGGED_QUOTED: Final = re.compile(r"""(['"])(.*?)\1(?=\s*(?:>|0[xX]|\[|/\*|$)|\s+['"])""")
+_TEXT_END: Final = re.compile(r"\s*(?:\[[^\]]{0,200}\]\s*)?>")
 _NOT_BARE_TEXT: Final = re.compile(r"""\s*['"]""")
 
 
@@ -149,7 +150,8 @@ class ItemReader:
     def _bare_text(self, format: Format, stated: int | None) -> bytes:
         """Logs with comma counts leave out the quotes; the count tells padding from spacing."""
         cursor = self._cursor
-        end = max(cursor.text.rfind(">"), cursor.at)
+        counted = _TEXT_END.match(cursor.text, cursor.at + 1 + stated) if stated is not None else None
+        end = counted.end() - 1 if counted else max(cursor.text.rfind(">"), cursor.at)
         text, cursor.at = cursor.text[cursor.at : end], end
         data = text_bytes(format, text.removeprefix(" "), self._encoding)
         if stated is not None and len(data) >= stated:
