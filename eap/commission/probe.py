@@ -83,7 +83,7 @@ class Probe:
             await asyncio.sleep(self.patience)
             with contextlib.suppress(TransactionFailed, SecsError):
                 await self.ask(1, 1)
-            while channel.has_blocks and channel.is_replying(primary.system):
+            while channel.has_blocks and channel.holds_up_reply(primary.system):
                 await asyncio.sleep(self.patience)
             raise Ignored(f"{primary.name} got no answer within {self.patience:g} s")
 
