@@ -5,14 +5,17 @@ import time
 
 
 class Subscriber:
-    def __init__(self, port, topic):
-        self.count, self.last_at = 0, 0.0
+    def __init__(self, port, *topics):
+        self.count = self.first_at = self.last_at = 0
         self._socket = socket.create_connection(("127.0.0.1", port))
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._socket.sendall(b"\x10\x0c\x00\x04MQTT\x04\x02\x00\x00\x00\x00")
         assert self._socket.recv(4) == b"\x20\x02\x00\x00"
-        self._socket.sendall(bytes([0x82, len(topic) + 5, 0, 1, 0, len(topic)]) + topic.encode() + b"\x01")
-        assert self._socket.recv(5) == b"\x90\x03\x00\x01\x01"
+        for topic in topics:
+            self._socket.sendall(
+                bytes([0x82, len(topic) + 5, 0, 1, 0, len(topic)]) + topic.encode() + b"\x01"
+            )
+            assert self._socket.recv(5) == b"\x90\x03\x00\x01\x01"
 
     def run(self):
         """Until the broker ends."""
@@ -36,5 +39,6 @@ class Subscriber:
             at = end
         self._socket.sendall(b"".join(acks))
         self.last_at = time.monotonic()
+        self.first_at = self.first_at or self.last_at
         self.count += len(acks)
         return buffer[at:]

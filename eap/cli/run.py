@@ -11,6 +11,7 @@ import structlog
 
 from eap.cli.common import StationFile, clear_errors, run_until_signal
 from eap.config.load import load
+from eap.secs import floats
 from eap.station.daemon import run_station
 from eap.station.logs import configure_logging
 
@@ -42,6 +43,7 @@ def _on_hangup() -> None:
 def _tune_process() -> None:
     # A thread that decodes a huge message hands the interpreter back to the other tools this often.
     sys.setswitchinterval(0.001)
+    floats.libraries()  # now, and not while the first tool waits
     # An event makes hundreds of short-lived objects, and few cycles.
     gc.set_threshold(20_000)
     # A socket per tool, and the usual soft limit is 1024.

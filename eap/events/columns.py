@@ -20,18 +20,22 @@ _TRUTHS: Final = {"1": True, "true": True, "on": True, "yes": True}
 _TRUTHS.update({"0": False, "false": False, "off": False, "no": False})
 
 
-class Column(Struct, frozen=True, omit_defaults=True):
+class Column(Struct, frozen=True, omit_defaults=True, gc=False):
     id: Id
     name: str
     role: str | None = None
     convert: str | None = None
-    names: dict[str, str] = {}
+    names: dict[str, str] | None = None
+
+    @property
+    def is_plain(self) -> bool:
+        return self.convert is None and not self.names
 
 
 def column(config: ToolConfig, name: str) -> Column:
     variable = config.variables[name]
     names = {str(id_key(code)): text for code, text in variable.names.items()}
-    return Column(variable.id, name, variable.role, variable.convert, names)
+    return Column(variable.id, name, variable.role, variable.convert, names or None)
 
 
 def read_column(column: Column, item: Item, reader: ValueReader, zone: tzinfo | None) -> Any:
@@ -45,8 +49,8 @@ def read_column(column: Column, item: Item, reader: ValueReader, zone: tzinfo | 
         value = _each(value, lambda text: as_time(text, zone))
     elif column.convert:
         value = _each(value, _CONVERSIONS[column.convert])
-    if column.names:
-        value = _each(value, lambda code: column.names.get(str(id_key(code)), code))
+    if names := column.names:
+        value = _each(value, lambda code: names.get(str(id_key(code)), code))
     return value
 
 

@@ -9,6 +9,7 @@ from eap.config.tool import ToolConfig
 from eap.events.columns import Column, as_time, column, read_column
 from eap.events.model import Event
 from eap.secs.items import Item
+from eap.secs.plans import Plan, leaf_span
 from eap.secs.shapes import Id, elements, fields, id_key, read_id
 from eap.secs.values import ValueReader, json_integer
 
@@ -41,17 +42,26 @@ class ReportReader:
 
     def __init__(self, config: ToolConfig) -> None:
         self.config = config
-        self._columns = {id_key(each.id): column(config, name) for name, each in config.variables.items()}
-        self._layouts: dict[Id, Sequence[Column | None]] = {
-            id_key(rptid): [column(config, name) for name in names] for rptid, names in config.reports.items()
-        }
+        self._layouts: dict[Id, Sequence[Column | None]] = {}
+        self._plain: dict[Id, tuple[list[str], list[tuple[int, str]]]] = {}
+        for rptid, names in config.reports.items():
+            self._lay_out(id_key(rptid), [column(config, name) for name in names])
 
     def define(self, rptid: Id, variables: Sequence[tuple[Id, str | None]]) -> None:
         """A variable that has left the YAML keeps its old name. One without a name is only a filler."""
-        self._layouts[rptid] = [
-            None if name is None else self._columns.get(id_key(id)) or Column(id, name)
-            for id, name in variables
-        ]
+        self._lay_out(rptid, [None if name is None else self._column(id, name) for id, name in variables])
+
+    def _column(self, id: Id, otherwise: str) -> Column:
+        name = self.config.variable_names.get(id_key(id))
+        return Column(id, otherwise) if name is None else column(self.config, name)
+
+    def _lay_out(self, rptid: Id, columns: Sequence[Column | None]) -> None:
+        self._layouts[rptid] = columns
+        self._plain.pop(rptid, None)
+        plain = [each for each in columns if each and each.is_plain]
+        if len({each.name for each in plain}) == len(columns):
+            roles = [(index, each.role) for index, each in enumerate(plain) if each.role]
+            self._plain[rptid] = ([each.name for each in plain], roles)
 
     def read(self, function: int, item: Item | None) -> Reading:
         """Raises ShapeError."""
@@ -83,14 +93,16 @@ class ReportReader:
                 unnamed.append({"rptid": shown, "values": [reader.read(each) for each in items]})
             else:
                 self._name(columns, items, reader, values, roles)
-        shown_ceid = json_id(declared.id if declared else ceid)
-        data: dict[str, Any] = {
-            "tool": config.id,
-            "lot": None,
-            "ceid": shown_ceid,
-            "name": name,
-            "values": values,
-        }
+        return self._reading(ceid, values, roles, unnamed)
+
+    def _reading(
+        self, ceid: Id, values: dict[str, Any], roles: Roles, unnamed: Sequence[Any] = ()
+    ) -> Reading:
+        config = self.config
+        name = config.event_names.get(ceid)
+        declared = config.events[name] if name else None
+        shown = json_id(declared.id if declared else ceid)
+        data: dict[str, Any] = {"tool": config.id, "lot": None, "ceid": shown, "name": name, "values": values}
         if unnamed:
             data["reports"] = unnamed
         if declared and declared.state:
@@ -104,6 +116,22 @@ class ReportReader:
             data["tool_time"] = as_time(tool_time, config.timezone)
         return reading
 
+    def read_planned(self, plan: Plan, body: bytes) -> Reading | None:
+        """What `read` would give, for an S6F11 of the usual kind: one report of ours, and no conversions."""
+        match plan.outline:
+            case (0, 1, ((2, report),)) if span := leaf_span(report):
+                found = plan.values(body, self.config.encoding)
+            case _:
+                return None
+        ceid, plain = found[1], self._plain.get(found[2]) if type(found[2]) is int else None
+        if type(ceid) is not int or plain is None or len(plain[0]) != len(report):
+            return None
+        names, with_roles = plain
+        roles: Roles = {}
+        for index, role in with_roles:
+            roles.setdefault(role, []).append(found[span.start + index])
+        return self._reading(ceid, dict(zip(names, found[span], strict=True)), roles)
+
     def _name(
         self,
         columns: Sequence[Column | None],
@@ -116,8 +144,7 @@ class ReportReader:
         for each, item in zip(columns, items, strict=True):
             if each is None:
                 continue
-            plain = each.convert is None and not each.names
-            value = read(item) if plain else read_column(each, item, reader, self.config.timezone)
+            value = read(item) if each.is_plain else read_column(each, item, reader, self.config.timezone)
             # The same variable may come in two reports of one event, and must count once.
             if each.role and each.name not in values:
                 named_state = each.names and each.role != "process_state"
@@ -129,7 +156,9 @@ class ReportReader:
         for pair in pairs:
             id_item, item = fields(pair, 2, "a named value")
             id = read_id(id_item, "VID", self.config.encoding)
-            by_name = column(self.config, id) if isinstance(id, str) and id in self.config.variables else None
-            columns.append(self._columns.get(id) or by_name or Column(id, str(id)))
+            by_name = (
+                isinstance(id, str) and id in self.config.variables and id not in self.config.variable_names
+            )
+            columns.append(column(self.config, str(id)) if by_name else self._column(id, str(id)))
             items.append(item)
         return columns, items

@@ -11,8 +11,10 @@ from eap.events.redelivery import Doubt
 from eap.events.reports import Reading
 from eap.gem.tool import Tool
 from eap.link.session import LARGE_BODY
+from eap.secs.codec import ANY_SIZE, decode
 from eap.secs.items import B, Item
 from eap.secs.message import Message
+from eap.secs.plans import Plan
 
 T = TypeVar("T")
 
@@ -21,10 +23,17 @@ ACCEPTED: Final = B(0)
 
 class Arrival(Struct):
     message: Message
-    item: Item | None
+    decoded: Item | None
+    plan: Plan | None
     time_ms: int
     spooled: bool = False
     doubt: Doubt | None = None
+
+    @property
+    def item(self) -> Item | None:
+        if self.plan and self.decoded is None:
+            self.decoded = decode(self.message.body, ANY_SIZE)
+        return self.decoded
 
     async def compute(self, work: Callable[[], T]) -> T:
         """Pure work on the message, off the event loop if it is large."""

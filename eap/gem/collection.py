@@ -11,7 +11,10 @@ from eap.secs.items import INTEGERS, B
 
 async def _on_event(tool: Tool, arrival: Arrival) -> Answer:
     record = tool.record
-    reading = await arrival.compute(lambda: record.reader.read(arrival.message.function, arrival.item))
+    reading = record.reader.read_planned(arrival.plan, arrival.message.body) if arrival.plan else None
+    reading = reading or await arrival.compute(
+        lambda: record.reader.read(arrival.message.function, arrival.item)
+    )
     store_maps = await read_reported(tool, arrival, reading) if "map" in reading.roles else None
     event = reading.event
     if event.type == "spool.deactivated":

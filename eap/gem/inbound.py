@@ -27,6 +27,7 @@ from eap.link.session import LARGE_BODY, Received, offending_header
 from eap.secs.errors import SecsError
 from eap.secs.items import B
 from eap.secs.message import Message
+from eap.secs.plans import Plans
 from eap.store.journal import now_ms
 
 HANDLERS: Final[Handlers] = {
@@ -58,6 +59,7 @@ class Inbound:
         self._tool, self._record = tool, tool.record
         self._device_id = tool.config.link.device_id
         self._uncommitted = self._uncommitted_bytes = 0
+        tool.session.plans = Plans()
 
     async def handle(self, received: Received) -> None:
         tool, record, message = self._tool, self._record, received.message
@@ -72,7 +74,11 @@ class Inbound:
             answer = Answer() if received.answers else self._complaint(received)
         else:
             arrival = Arrival(
-                message, received.item, time_ms, tool.draining and spool.note_message(tool, message)
+                message,
+                received.item,
+                received.plan,
+                time_ms,
+                tool.draining and spool.note_message(tool, message),
             )
             if message.wait and tool.spools is not False and message.stream != 1:
                 doubt = arrival.doubt = record.doubts.received(message)

@@ -6,7 +6,7 @@ from typing import Final, NoReturn
 
 from eap.config.tool import Trace
 from eap.events.columns import column
-from eap.events.traces import TraceLayout, read_trace, trace_event
+from eap.events.traces import TraceData, TraceLayout, fits, read_planned_trace, read_trace, trace_event
 from eap.gem.arrival import ACCEPTED, Answer, Arrival, Handlers, mark
 from eap.gem.errors import GemError, Refused, Unsupported
 from eap.gem.tool import Tool
@@ -148,7 +148,14 @@ async def _unknown_variables(tool: Tool, names: tuple[str, ...]) -> list[str]:
 
 async def _on_samples(tool: Tool, arrival: Arrival) -> Answer:
     record, encoding = tool.record, tool.config.encoding
-    trace = await arrival.compute(lambda: read_trace(arrival.item, encoding))
+    trace = read_planned_trace(arrival.plan, arrival.message.body, encoding)
+    if trace is None or trace.trid not in record.traces or not fits(trace, record.traces[trace.trid][1]):
+        trace = await arrival.compute(lambda: read_trace(arrival.item, encoding))
+    return await _take_samples(tool, arrival, trace)
+
+
+async def _take_samples(tool: Tool, arrival: Arrival, trace: TraceData) -> Answer:
+    record, encoding = tool.record, tool.config.encoding
     event = await arrival.compute(
         lambda: trace_event(record.id, trace, record.traces.get(trace.trid), encoding)
     )

@@ -13,6 +13,7 @@ from eap.secs.codec import DEFAULT_LIMITS, Limits, decode, encode
 from eap.secs.errors import DecodeError
 from eap.secs.items import Item
 from eap.secs.message import Message, from_header
+from eap.secs.plans import Plan, Plans
 
 LARGE_BODY: Final = 32 * 1024
 """Work on a body above this size leaves the event loop, so that other tools do not wait for it."""
@@ -26,6 +27,8 @@ class Received(Struct, frozen=True):
     error: DecodeError | None = None
     answers: Message | None = None
     """Our open primary that this message ends, if any."""
+    plan: Plan | None = None
+    """In place of `item`, where the session has `plans`: the body is well formed, and fits this."""
 
 
 def offending_header(received: Received) -> Message | None:
@@ -44,6 +47,8 @@ class Session:
     def __init__(self, channel: Channel, device_id: int, t3: float, limits: Limits = DEFAULT_LIMITS) -> None:
         self.channel = channel
         self.t3 = t3
+        self.plans: Plans | None = None
+        """Given these, event reports and traces of a known layout are not decoded."""
         self._device_id = device_id
         self._limits = limits
         # Some peers take any message with the system bytes of one of their own for its reply.
@@ -107,10 +112,16 @@ class Session:
                     answer.set_exception(self._ended)
 
     def _read(self, message: Message) -> Received:
+        plans = self.plans if message.stream == 6 and message.function in (1, 11) else None
+        if plans and (plan := plans.find(message.body)):
+            return Received(message, None, plan=plan)
         try:
-            return Received(message, decode(message.body, self._limits))
+            item = decode(message.body, self._limits)
         except DecodeError as error:
             return Received(message, None, error.with_traceback(None))
+        if plans:
+            plans.learn(message.body, item)
+        return Received(message, item)
 
     def _match(self, received: Received) -> tuple[Message, asyncio.Future[Received]] | None:
         """By system bytes and message, never by device id: tools get that wrong."""

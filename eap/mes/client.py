@@ -1,13 +1,6 @@
-"""One connection to the broker: paho on our event loop, with the outcome of every publish.
-
-paho is used directly because a refusal shows only in the PUBACK's reason code, which aiomqtt drops,
-and because a task per publish would cost more than all the rest of an event's way.
-"""
+"""One connection to the broker: paho on our event loop, with the outcome of every publish."""
 
 import asyncio
-import contextlib
-import socket
-import ssl
 from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any, Final, cast
@@ -19,9 +12,11 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
+from eap.mes.fast_socket import Client, FastSocket, publish_head
+
 MAX_IN_FLIGHT: Final = 256
 _MAX_PACKET: Final = 268_435_455
-_PACKET_OVERHEAD: Final = 10
+_PACKET_IDS: Final = range(1024, 65536)  # paho counts its subscriptions from 1
 
 
 class BrokerError(Exception):
@@ -55,7 +50,13 @@ class Outcome(Struct, frozen=True):
 
 DELIVERED: Final = Outcome()
 _TOO_LARGE: Final = Outcome("larger than the broker takes", True)
-_FAULTS_OF_A_MESSAGE: Final = {0x95, 0x99}
+_REFUSALS: Final = {
+    0x87: Outcome("Not authorized"),
+    0x90: Outcome("Topic name invalid"),
+    0x95: _TOO_LARGE,  # not a code of PUBACK by the standard, but Mosquitto sends it
+    0x97: Outcome("Quota exceeded"),
+    0x99: Outcome("Payload format invalid", True),
+}
 
 
 class _Batch:
@@ -78,8 +79,7 @@ class _Batch:
 
 
 def new_paho(client_id: str, version: MQTTProtocolVersion) -> paho.Client:
-    client = paho.Client(CallbackAPIVersion.VERSION2, client_id, protocol=version, reconnect_on_failure=False)
-    client.max_inflight_messages = 0  # the window is ours: paho would scan its queue at every PUBACK
+    client = Client(CallbackAPIVersion.VERSION2, client_id, protocol=version, reconnect_on_failure=False)
     client.on_socket_register_write = lambda *_: None  # so that paho writes only when we say
     return client
 
@@ -87,11 +87,10 @@ def new_paho(client_id: str, version: MQTTProtocolVersion) -> paho.Client:
 class Connection:
     """Takes over a paho client that has a socket and has queued its CONNECT."""
 
-    def __init__(self, client: paho.Client) -> None:
-        self._paho = client
+    def __init__(self, client: paho.Client, largest_incoming: int) -> None:
+        self._paho, self._largest_incoming = client, largest_incoming
         self._loop = asyncio.get_running_loop()
-        self._socket = cast(socket.socket, client.socket())
-        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._socket = cast(FastSocket, client.socket())
         self._fd = self._socket.fileno()
         self.version_5 = client.protocol is MQTTProtocolVersion.MQTTv5
         self.on_message: Callable[[paho.MQTTMessage], None] = lambda message: None
@@ -104,12 +103,12 @@ class Connection:
         self._progress_at = self._loop.time()
         self._watching_writes = False
         client.on_connect = self._on_connect
-        client.on_publish = self._on_publish
+        self._packet_id = _PACKET_IDS.start
         client.on_subscribe = lambda _, __, mid, codes, ___: self._subscribing.pop(mid).set_result(codes)
         client.on_message = lambda _, __, message: self.on_message(message)
         client.on_disconnect = self._on_disconnect
         client.on_socket_close = lambda *_: self._release_socket()
-        self._loop.add_reader(self._fd, self._on_readable)
+        self._loop.add_reader(self._fd, self._guarded, self._read)
         self._timer = self._loop.call_later(1, self._on_timer)
         self._write()
 
@@ -163,44 +162,50 @@ class Connection:
             raise self.lost.result()
 
     def _fill_window(self) -> None:
-        while self._waiting and len(self._in_flight) < self._window:
+        output, in_flight = self._socket.output, self._in_flight
+        while self._waiting and len(in_flight) < self._window:
             each, batch, index = self._waiting.popleft()
-            if len(each.payload) + len(each.topic.encode()) + _PACKET_OVERHEAD > self._largest:
+            while self._packet_id in in_flight:
+                self._packet_id = (
+                    self._packet_id + 1 if self._packet_id + 1 in _PACKET_IDS else _PACKET_IDS.start
+                )
+            properties = b""
+            if self.version_5:
+                properties = each.properties.pack() if each.properties else b"\0"  # type: ignore[no-untyped-call]
+            retain = each.retain and self._can_retain
+            head = publish_head(each.topic.encode(), self._packet_id, properties, len(each.payload), retain)
+            if len(head) + len(each.payload) > self._largest:
                 batch.settle(index, _TOO_LARGE)
                 continue
-            sent = self._paho.publish(
-                each.topic, each.payload, 1, each.retain and self._can_retain, each.properties
-            )
-            self._in_flight[sent.mid] = (batch, index)
+            output += head
+            output += each.payload
+            in_flight[self._packet_id] = (batch, index)
         self._write()
 
     def _write(self) -> None:
-        if self.lost.done() or not self._paho.want_write():
-            return
-        # Corked, a window of small packets leaves as one segment, and wakes the broker once.
-        self._cork(1)
-        self._guarded(self._paho.loop_write)
-        if self.lost.done():
-            return
-        self._cork(0)
-        if self._paho.want_write() != self._watching_writes:
+        self._guarded(self._send_queued)
+
+    def _send_queued(self) -> None:
+        if self._paho.want_write():
+            self._paho.loop_write()
+        if not self.lost.done() and self._socket.flush() == self._watching_writes:
             self._watching_writes = not self._watching_writes
             if self._watching_writes:
                 self._loop.add_writer(self._fd, self._write)
             else:
                 self._loop.remove_writer(self._fd)
 
-    def _cork(self, on: int) -> None:
-        with contextlib.suppress(AttributeError, OSError):  # Linux only
-            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, on)
-
-    def _on_readable(self) -> None:
-        self._guarded(self._paho.loop_read)
-        # TLS may hold decoded bytes that the socket no longer shows.
-        while not self.lost.done() and isinstance(self._socket, ssl.SSLSocket) and self._socket.pending():
-            self._guarded(self._paho.loop_read)
-        if not self.lost.done():
-            self._fill_window()
+    def _read(self) -> None:
+        for packet_id, code in self._socket.receive(self._largest_incoming):
+            if sent := self._in_flight.pop(packet_id, None):
+                self._progress_at = self._loop.time()
+                refusal = (
+                    _REFUSALS.get(code) or Outcome(f"reason code 0x{code:02X}") if code >= 0x80 else None
+                )
+                sent[0].settle(sent[1], refusal or DELIVERED)
+        while self._socket.pending() and not self.lost.done():
+            self._paho.loop_read()
+        self._fill_window()
 
     def _on_timer(self) -> None:
         self._timer = self._loop.call_later(1, self._on_timer)
@@ -212,8 +217,11 @@ class Connection:
 
     def _guarded(self, step: Callable[[], object]) -> None:
         try:
-            step()
-        except Exception as error:  # paho raises whatever a packet it does not expect leads to
+            if not self.lost.done():
+                step()
+        except OSError as error:
+            self._closed_by_broker(str(error))
+        except Exception as error:  # paho raises whatever a packet that it does not expect leads to
             self.drop(BrokerError(f"it sent something unexpected ({error!r})"))
 
     def _on_connect(self, _: object, __: object, ___: object, code: ReasonCode, properties: Any) -> None:
@@ -226,25 +234,16 @@ class Connection:
         self._can_retain = bool(getattr(properties, "RetainAvailable", True))
         self._accepted.set_result(None)
 
-    def _on_publish(self, _: object, __: object, mid: int, code: ReasonCode, ___: object) -> None:
-        batch, index = self._in_flight.pop(mid)
-        self._progress_at = self._loop.time()
-        refused = code.value >= 0x80
-        batch.settle(index, Outcome(str(code), code.value in _FAULTS_OF_A_MESSAGE) if refused else DELIVERED)
+    def _on_disconnect(self, _: object, __: object, flags: object, code: ReasonCode, ___: object) -> None:
+        self._closed_by_broker(f"the connection ended: {code}")
 
-    def _on_disconnect(
-        self, _: object, __: object, flags: paho.DisconnectFlags, code: ReasonCode, ___: object
-    ) -> None:
-        if not self._accepted.done():
-            self.drop(
-                ClosedAtOnce(
-                    "it closed the connection without an answer. Does it want TLS, or a certificate?"
-                )
-            )
-        elif flags.is_disconnect_packet_from_server or code.value != 0x80:
-            self.drop(BrokerError(f"the connection ended: {code}"))
+    def _closed_by_broker(self, cause: str) -> None:
+        if self._accepted.done():
+            self.drop(BrokerError(cause))
         else:
-            self.drop(BrokerError("the connection was lost"))
+            self.drop(
+                ClosedAtOnce(f"{cause}, before any answer. Does the broker want TLS, or a certificate?")
+            )
 
     def _release_socket(self) -> None:
         if self._fd >= 0:

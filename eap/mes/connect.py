@@ -61,11 +61,12 @@ async def _connect(
     if will:
         client.will_set(will.topic, will.payload, 1, will.retain)
 
+    # Well above the limit on requests, so that most oversized ones still get their refusal.
+    largest = min(max(2 * settings.request_bytes, 64 * 1024 * 1024), 268_435_455)
     properties = None
     if version is MQTTProtocolVersion.MQTTv5 and client_id:  # not on the bare CONNECT
-        # paho reads a packet of any size into memory. Well above our limit, so that most still get their refusal.
         properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-        properties.MaximumPacketSize = min(max(2 * settings.request_bytes, 64 * 1024 * 1024), 268_435_455)
+        properties.MaximumPacketSize = largest
 
     def open_socket() -> None:
         if settings.tls:
@@ -78,7 +79,7 @@ async def _connect(
         await _in_background(open_socket)
     except (OSError, ValueError) as error:
         raise BrokerError(str(error)) from None
-    connection = Connection(client)
+    connection = Connection(client, largest)
     try:
         async with asyncio.timeout(seconds):
             await connection.accepted()

@@ -17,6 +17,8 @@ class Limits:
 
 
 DEFAULT_LIMITS: Final = Limits()
+ANY_SIZE: Final = Limits(2**32, 2**32, 2**32)
+"""For what has passed its limits before; they may have been lowered since."""
 
 # By first byte: the format, its count of length bytes, and the size of one value.
 _HEADS: Final = {

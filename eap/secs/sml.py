@@ -1,15 +1,14 @@
 """Printing as SML. The text is plain ASCII and keeps every byte, so it is safe in any log."""
 
-import math
 import re
 from collections.abc import Iterator, Mapping
 from typing import Final
 
 from eap.secs.codec import DEFAULT_LIMITS, Limits, decode
 from eap.secs.errors import DecodeError
+from eap.secs.floats import json_f4s
 from eap.secs.items import TEXTS, Format, Item
 from eap.secs.message import Message
-from eap.secs.values import shortest_f4
 
 ItemPath = tuple[int, ...]
 """The index in each list on the way to an item."""
@@ -58,5 +57,5 @@ def _words(item: Item) -> list[str]:
     if item.format is Format.BOOLEAN:
         return [{0: "FALSE", 1: "TRUE"}.get(byte, f"0x{byte:02X}") for byte in item.data]
     if item.format is Format.F4:
-        return [repr(shortest_f4(value) if math.isfinite(value) else value) for value in item.numbers]
+        return [repr(float(value)) for value in json_f4s(item.data)]
     return [repr(value) for value in item.numbers]

@@ -2,10 +2,11 @@
 
 import base64
 import json
-import math
 import struct
 from typing import Any, Final
 
+from eap.secs.floats import json_f4s
+from eap.secs.floats import json_float as json_float
 from eap.secs.items import STRUCT_CODES, TEXTS, WIDTHS, Format, Item
 from eap.secs.text import PADDING, read_text
 
@@ -13,43 +14,13 @@ MAX_ARRAY_VALUES: Final = 1_000_000
 """Array values spelled out per message. A Python number costs up to 32 times its wire size."""
 
 _MAX_SAFE_INTEGER: Final = 2**53 - 1
-_F4: Final = struct.Struct(">f")
-_SMALLEST_NORMAL_F4: Final = 2.0**-126
-_F4_DIGITS: Final = tuple(f"%.{digits}g" for digits in range(1, 10))
-# Any decimal of up to six digits survives a normal F4, so shorter forms need no try of their own.
-_NORMAL_F4_DIGITS: Final = _F4_DIGITS[5:]
-
-
-def shortest_f4(value: float) -> float:
-    """The number with the fewest digits that is the same F4."""
-    packed = _F4.pack(value)
-    for pattern in _NORMAL_F4_DIGITS if abs(value) >= _SMALLEST_NORMAL_F4 else _F4_DIGITS:
-        short = float(pattern % value)
-        if _F4.pack(short) == packed:
-            return short
-    return value
-
-
-def json_float(value: float) -> float | str:
-    if math.isfinite(value):
-        return value
-    return "NaN" if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
 
 
 def json_integer(value: int) -> int | str:
     return value if -_MAX_SAFE_INTEGER <= value <= _MAX_SAFE_INTEGER else str(value)
 
 
-def _json_f4(value: float) -> float | str:
-    return shortest_f4(value) if math.isfinite(value) else json_float(value)
-
-
-_ADJUST: Final[dict[Format, Any]] = {
-    Format.F4: _json_f4,
-    Format.F8: json_float,
-    Format.U8: json_integer,
-    Format.I8: json_integer,
-}
+_ADJUST: Final[dict[Format, Any]] = {Format.F8: json_float, Format.U8: json_integer, Format.I8: json_integer}
 _NUMERIC: Final = {
     format: (WIDTHS[format], struct.Struct(">" + code).unpack, _ADJUST.get(format))
     for format, code in STRUCT_CODES.items()
@@ -73,6 +44,8 @@ class ValueReader:
             return [self.read(each) for each in item.items] or None
         width, unpack, adjust = numeric
         if len(item.data) == width:
+            if item.format is Format.F4:
+                return json_f4s(item.data)[0]
             value = unpack(item.data)[0]
             return value if adjust is None else adjust(value)
         if not item.data:
@@ -81,6 +54,8 @@ class ValueReader:
             packed = base64.b64encode(item.data).decode()
             return {"format": item.format.name, "count": item.count, "base64": packed}
         self._room -= item.count
+        if item.format is Format.F4:
+            return json_f4s(item.data)
         return list(item.numbers if adjust is None else map(adjust, item.numbers))
 
     def text(self, item: Item) -> str | None:

@@ -1,17 +1,15 @@
 """The recipe library: every version of every recipe, by the hash of its content."""
 
 import hashlib
-from typing import Any, Final
+from typing import Any
 
 from msgspec import Struct
 
 from eap.events.model import stamp_ms
-from eap.secs.codec import Limits, decode, encode
+from eap.secs.codec import ANY_SIZE, decode, encode
 from eap.secs.items import Item, L
 from eap.store.journal import now_ms
 from eap.store.store import Store
-
-_ANY_SIZE: Final = Limits(2**32, 2**32, 2**32)
 
 
 class Recipe(Struct, frozen=True):
@@ -75,7 +73,7 @@ class Library:
 
         def query(db: Any) -> Recipe | None:
             for form, content, extra in db.execute(sql, (self.name, name, version)).fetchall():
-                return Recipe(name, form, decode(content, _ANY_SIZE) or L(), decode(extra, _ANY_SIZE) or L())
+                return Recipe(name, form, decode(content, ANY_SIZE) or L(), decode(extra, ANY_SIZE) or L())
             return None
 
         return await self._store.read(query)

@@ -16,7 +16,7 @@ from eap.secs.message import Message
 from eap.secs.shapes import read_id, read_ids
 from eap.secs.sml import format_message
 from eap.secs.times import read_time, write_period, write_time
-from eap.secs.values import ValueReader, shortest_f4
+from eap.secs.values import ValueReader
 from tests.secs.test_codec import items
 
 
@@ -68,11 +68,14 @@ def test_any_item_gives_strict_json(item, encoding):
     assert json.loads(json.dumps(value, allow_nan=False, ensure_ascii=False).encode()) == value
 
 
-@given(st.floats(width=32, allow_nan=False, allow_infinity=False))
-def test_an_f4_keeps_its_bits_in_at_most_nine_digits(value):
-    short = shortest_f4(value)
+@given(st.floats(-(2.0**127), 2.0**127, width=32))
+def test_an_f4_keeps_its_bits_with_the_fewest_digits(value):
+    short = ValueReader().read(F4(value))
+    fewest = next(
+        n for n in range(1, 10) if struct.pack(">f", float(f"{value:.{n}g}")) == struct.pack(">f", value)
+    )
     assert struct.pack(">f", short) == struct.pack(">f", value)
-    assert float(f"{short:.9g}") == short
+    assert float(f"{short:.{fewest}g}") == short
 
 
 def test_arrays_past_a_million_values_come_packed():

@@ -1,0 +1,126 @@
+"""Reading a message by the layout of an earlier one.
+
+A tool sends the same few layouts over and over. Once we know where each value of one lies, a message
+is checked with one comparison and read with a few calls, and no item is built.
+"""
+
+import math
+import struct
+from operator import itemgetter
+from typing import Any, Final
+from weakref import WeakValueDictionary
+
+from eap.secs.floats import f4_reader
+from eap.secs.items import STRUCT_CODES, WIDTHS, Format, Item
+from eap.secs.values import ValueReader
+
+MAX_BODY: Final = 32 * 1024
+_PER_LENGTH: Final = 4
+_NEED_CARE: Final = (Format.F4, Format.U8, Format.I8)
+
+# Tools of one model share their plans.
+_SHARED: Final[WeakValueDictionary[tuple[int, int, int], "Plan"]] = WeakValueDictionary()
+
+
+class Plan:
+    """Fits every body whose item headers are the same bytes in the same places."""
+
+    def __init__(self, leaves: list[tuple[Format, int, int]], outline: Any, mask: int, headers: int) -> None:
+        self._leaves, self._mask, self._headers = leaves, mask, headers
+        self.outline = outline
+        """The lists as nested tuples, with each leaf's number in its place. An empty list is a leaf."""
+        single = [
+            number for number, (format, start, end) in enumerate(leaves) if end - start == WIDTHS[format]
+        ]
+        plain = [n for n in single if leaves[n][0] in STRUCT_CODES and leaves[n][0] not in _NEED_CARE]
+        f4s = [n for n in single if leaves[n][0] is Format.F4]
+        rest = sorted(set(range(len(leaves))) - {*plain, *f4s})
+        codes, at = [">"], 0
+        for format, start, end in (leaves[n] for n in plain):
+            codes.append(f"{start - at}x{STRUCT_CODES[format]}")
+            at = end
+        self._read_plain = struct.Struct("".join(codes)).unpack_from
+        self._has_f8 = any(leaves[n][0] is Format.F8 for n in plain)
+        self._read_f4s = f4_reader([leaves[n][1] for n in f4s]) if f4s else None
+        self._rest = [leaves[n] for n in rest]
+        position = {number: at for at, number in enumerate([*plain, *f4s, *rest])}
+        self._in_order = itemgetter(*(position[number] for number in range(len(leaves))))
+
+    def fits(self, body: bytes) -> bool:
+        """For a body of this plan's length."""
+        return int.from_bytes(body, "little") & self._mask == self._headers
+
+    def leaf(self, body: bytes, number: int) -> Item:
+        format, start, end = self._leaves[number]
+        return Item(format, body[start:end])
+
+    def values(self, body: bytes, encoding: str) -> tuple[Any, ...]:
+        """Every leaf, exactly as ValueReader would give it."""
+        read = ValueReader(encoding).read
+        found = list(self._read_plain(body))
+        if self._has_f8 and not math.isfinite(sum(found)):
+            return tuple(read(Item(format, body[start:end])) for format, start, end in self._leaves)
+        if self._read_f4s:
+            found += self._read_f4s(body)
+        found += [read(Item(format, body[start:end])) for format, start, end in self._rest]
+        in_order: tuple[Any, ...] = self._in_order(found)
+        return in_order
+
+
+class Plans:
+    """The plans of up to `most` lengths. A length gets one when it comes a second time."""
+
+    def __init__(self, most: int = 64) -> None:
+        self._most = most
+        self._by_length: dict[int, list[Plan]] = {}
+
+    def find(self, body: bytes) -> Plan | None:
+        for plan in self._by_length.get(len(body), ()):
+            if plan.fits(body):
+                return plan
+        return None
+
+    def learn(self, body: bytes, item: Item | None) -> None:
+        """From a body that has been decoded."""
+        if len(body) > MAX_BODY or item is None or len(item.items) < 2:
+            return
+        plans = self._by_length.get(len(body))
+        if plans is None:
+            if len(self._by_length) >= self._most:
+                self._by_length = {}
+            self._by_length[len(body)] = []
+        elif len(plans) < _PER_LENGTH:
+            plans.append(_plan_of(body, item))
+
+
+def _plan_of(body: bytes, item: Item) -> Plan:
+    leaves: list[tuple[Format, int, int]] = []
+    mask = bytearray(b"\xff" * len(body))
+    at = 0
+
+    def walk(item: Item) -> Any:
+        nonlocal at
+        at += 1 + (body[at] & 3)
+        if item.items:
+            return tuple(map(walk, item.items))
+        start, at = at, at + len(item.data)
+        mask[start:at] = bytes(at - start)
+        leaves.append((item.format, start, at))
+        return len(leaves) - 1
+
+    outline = walk(item)
+    bits = int.from_bytes(mask, "little")
+    key = (len(body), bits, int.from_bytes(body, "little") & bits)
+    return _SHARED.get(key) or _SHARED.setdefault(key, Plan(leaves, outline, *key[1:]))
+
+
+def leaf_span(part: Any) -> slice | None:
+    """For a part of an outline that is a list of leaves and nothing else: where its values are."""
+    if (
+        isinstance(part, tuple)
+        and type(part[0]) is int
+        and type(part[-1]) is int
+        and tuple not in map(type, part)
+    ):
+        return slice(part[0], part[-1] + 1)
+    return None
