@@ -3,6 +3,7 @@
 import codecs
 import ipaddress
 import re
+import sys
 import unicodedata
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -70,7 +71,7 @@ def _id(value: Any) -> Id:
 def _name(value: str) -> str:
     if not 0 < len(value) <= 200 or not value.isprintable():
         raise ValueError("a name has 1 to 200 printable characters. Shorten or retype it.")
-    return value
+    return sys.intern(value)
 
 
 def _host(value: str) -> str:

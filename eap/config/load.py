@@ -8,7 +8,7 @@ from eap.config.load_cells import load_cells
 from eap.config.problems import ConfigError, Place, Problem
 from eap.config.profiles import with_profile
 from eap.config.station import Config, StationConfig
-from eap.config.tool import ToolConfig
+from eap.config.tool import ToolConfig, Variable
 from eap.config.tree import Map, locate, read_yaml
 from eap.config.validation import validate
 
@@ -24,12 +24,16 @@ def load(path: Path) -> Config:
         station = validate(StationConfig, tree, problems, folder=path.parent)
     tools: dict[str, ToolConfig] = {}
     trees = []
+    known: dict[str, Variable] = {}
     for file in _tool_files(path, tree, problems, warnings):
         if (tool_tree := _read(file, problems, path.parent)) is not None:
-            trees.append(tool_tree)
             if tool := _validate_tool(tool_tree, problems, path.parent):
                 tools[tool.id] = tool
                 warnings += warn_of_tool(tool, tool_tree)
+                # Tools of one model have the same variables, and each costs a kilobyte.
+                for name, variable in tool.variables.items():
+                    tool.variables[name] = known.setdefault(repr(vars(variable)), variable)
+            trees.append(tool_tree.only("id", "link"))
     problems += check_across(trees)
     ids = [str(each.get("id")) for each in trees]
     cells = load_cells(tree.section("cells"), tools, ids, problems)
@@ -82,8 +86,7 @@ def _validate_tool(tree: Map, problems: list[Problem], folder: Path) -> ToolConf
     if tool:
         problems += check_tool(tool, tree)
         for section in NUMBERED:
-            for name, place in tree.section(section).places.items():
-                tool.note_place(section, name, place)
+            tool.note_places(section, tree.section(section).places)
     return tool
 
 

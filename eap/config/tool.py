@@ -1,6 +1,9 @@
 """The model of a tool file."""
 
 import re
+import sys
+from array import array as packed
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
@@ -47,7 +50,7 @@ def _declared(name: str, info: ValidationInfo) -> str:
         raise ValueError(
             f"no variable is named `{name}`. {suggest(name, known, 'Add it under `variables`.')}"
         )
-    return name
+    return sys.intern(name)
 
 
 def _period(seconds: float) -> float:
@@ -201,7 +204,7 @@ class ToolConfig(Section):
         tuple[Annotated[str, PlainValidator(one_of(CHANGING_OPS + READING_OPS, "op"))], ...], OneOrMany
     ] = ()
 
-    _places: dict[tuple[str, str], Place] = PrivateAttr(default_factory=dict)
+    _places: dict[str, tuple[list[str], Sequence[int]]] = PrivateAttr(default_factory=dict)
 
     def id_item(self, kind: IdKind, id: Id) -> Item:
         """An id as this tool takes it."""
@@ -219,10 +222,17 @@ class ToolConfig(Section):
     def variable_with(self, role: str) -> str | None:
         return next((name for name, variable in self.variables.items() if variable.role == role), None)
 
-    def note_place(self, section: str, name: str, place: Place) -> None:
-        self._places[section, name] = place
+    def note_places(self, section: str, places: Mapping[str, Place]) -> None:
+        """Packed, since a station may have hundreds of thousands of variables."""
+        found = [places[name] for name in getattr(self, section)]
+        self._places[section] = ([each.file for each in found], packed("I", [each.line for each in found]))
 
     def cite(self, section: Literal["variables", "events", "traces"], name: str) -> str:
         """`BondForce (id 103), tools/DB-01.yaml:12`"""
-        place = self._places.get((section, name))
-        return f"{name} (id {getattr(self, section)[name].id!r})" + (f", {place}" if place else "")
+        entries = getattr(self, section)
+        cited = f"{name} (id {entries[name].id!r})"
+        if section not in self._places:
+            return cited
+        files, lines = self._places[section]
+        index = list(entries).index(name)
+        return f"{cited}, {Place(files[index], lines[index])}"

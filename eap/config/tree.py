@@ -5,6 +5,7 @@ and `NO` is a name as a key; YAML's own rules would give 8 and false.
 """
 
 import re
+import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, Final
@@ -37,6 +38,12 @@ class Map(dict[str, Any]):
     def put(self, key: str, value: Any, place: Place) -> None:
         self[key] = value
         self.places[key] = place
+
+    def only(self, *keys: str) -> "Map":
+        part = Map(self.place)
+        for key in self.keys() & keys:
+            part.put(key, self[key], self.places[key])
+        return part
 
     def section(self, key: str) -> "Map":
         """The map under this key; an empty one if there is none. The model reports a wrong type."""
@@ -173,7 +180,7 @@ class _Builder:
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             key = self._node(event, depth + 1)
             if isinstance(event, yaml.ScalarEvent):
-                key = event.value
+                key = sys.intern(event.value)
             if not isinstance(key, str):
                 raise self._fatal(event, "a key must be plain text. Put it in quotes.")
             value = self._node(next(self._events), depth + 1)

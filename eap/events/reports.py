@@ -9,7 +9,7 @@ from eap.config.tool import ToolConfig
 from eap.events.columns import Column, as_time, column, read_column
 from eap.events.model import Event
 from eap.secs.items import Item
-from eap.secs.plans import Plan, leaf_span
+from eap.secs.plans import Plan
 from eap.secs.shapes import Id, elements, fields, id_key, read_id
 from eap.secs.values import ValueReader, json_integer
 
@@ -119,7 +119,7 @@ class ReportReader:
     def read_planned(self, plan: Plan, body: bytes) -> Reading | None:
         """What `read` would give, for an S6F11 of the usual kind: one report of ours, and no conversions."""
         match plan.outline:
-            case (0, 1, ((2, report),)) if span := leaf_span(report):
+            case (0, 1, ((2, range() as report),)):
                 found = plan.values(body, self.config.encoding)
             case _:
                 return None
@@ -129,8 +129,8 @@ class ReportReader:
         names, with_roles = plain
         roles: Roles = {}
         for index, role in with_roles:
-            roles.setdefault(role, []).append(found[span.start + index])
-        return self._reading(ceid, dict(zip(names, found[span], strict=True)), roles)
+            roles.setdefault(role, []).append(found[report.start + index])
+        return self._reading(ceid, dict(zip(names, found[report.start :], strict=True)), roles)
 
     def _name(
         self,

@@ -13,7 +13,7 @@ from eap.events.model import Event, from_ms, stamp, to_json
 from eap.events.reports import json_id
 from eap.secs.codec import ANY_SIZE, decode
 from eap.secs.items import WIDTHS, Item
-from eap.secs.plans import Plan, Plans, leaf_span
+from eap.secs.plans import Plan, Plans
 from eap.secs.shapes import Id, fields, read_id, read_int
 from eap.secs.times import read_time
 from eap.secs.values import ValueReader, json_integer
@@ -61,7 +61,7 @@ def read_trace(item: Item | None, encoding: str) -> TraceData:
 def read_planned_trace(plan: Plan | None, body: bytes, encoding: str) -> TraceData | None:
     """All but the values, for a flat list of them. Raises ShapeError."""
     match plan and plan.outline:
-        case (0, 1, 2, values) if plan and leaf_span(values):
+        case (0, 1, 2, range() as values) if plan:
             trid, number, time = (plan.leaf(body, each) for each in range(3))
             return _trace_data(trid, number, time, len(values), (), encoding)
     return None

@@ -2,6 +2,7 @@
 
 from typing import Final
 
+from eap.events.reports import Reading
 from eap.gem.arrival import ACCEPTED, Answer, Arrival, Handlers, accept
 from eap.gem.maps import read_reported
 from eap.gem.recipe_service import check_after_change
@@ -9,12 +10,15 @@ from eap.gem.tool import Tool
 from eap.secs.items import INTEGERS, B
 
 
+async def _read(tool: Tool, arrival: Arrival) -> Reading:
+    return await arrival.compute(lambda: tool.record.reader.read(arrival.message.function, arrival.item))
+
+
 async def _on_event(tool: Tool, arrival: Arrival) -> Answer:
     record = tool.record
     reading = record.reader.read_planned(arrival.plan, arrival.message.body) if arrival.plan else None
-    reading = reading or await arrival.compute(
-        lambda: record.reader.read(arrival.message.function, arrival.item)
-    )
+    if reading is None:
+        reading = await _read(tool, arrival)
     store_maps = await read_reported(tool, arrival, reading) if "map" in reading.roles else None
     event = reading.event
     if event.type == "spool.deactivated":

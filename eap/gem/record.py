@@ -12,7 +12,7 @@ from eap.events.alarms import Alarms, step_alarms
 from eap.events.dictionary import Dictionary
 from eap.events.lots import Lots, step_lots
 from eap.events.meanings import MEANINGS
-from eap.events.model import Event
+from eap.events.model import Event, to_json
 from eap.events.programs import Program, step_program
 from eap.events.redelivery import Doubt, Doubts
 from eap.events.reports import Reading, ReportReader
@@ -22,6 +22,7 @@ from eap.secs.shapes import Id, id_key
 from eap.store.datalogs import Datalogs
 from eap.store.journal import Journal, now_ms
 from eap.store.maps import MapShelf
+from eap.store.queries import trace_layout
 from eap.store.recipes import Library
 
 ReportLayout = tuple[tuple[Id, str | None], ...]
@@ -132,7 +133,8 @@ class ToolRecord:
 
     def define_trace(self, trid: Id, layout: TraceLayout) -> None:
         if trid not in self.traces or self.traces[trid][1] != layout:
-            self.traces[trid] = (self.journal.define(self.id, "trace", trid, layout), layout)
+            shared = trace_layout(to_json(layout).decode())
+            self.traces[trid] = (self.journal.define(self.id, "trace", trid, layout), shared)
 
     def update(self, **changes: Any) -> None:
         if any(getattr(self.status, name) != value for name, value in changes.items()):

@@ -28,7 +28,7 @@ class Plan:
     def __init__(self, leaves: list[tuple[Format, int, int]], outline: Any, mask: int, headers: int) -> None:
         self._leaves, self._mask, self._headers = leaves, mask, headers
         self.outline = outline
-        """The lists as nested tuples, with each leaf's number in its place. An empty list is a leaf."""
+        """Each leaf as its number, a list of only leaves as a range, any other as a tuple. L[] is a leaf."""
         single = [
             number for number, (format, start, end) in enumerate(leaves) if end - start == WIDTHS[format]
         ]
@@ -102,7 +102,8 @@ def _plan_of(body: bytes, item: Item) -> Plan:
         nonlocal at
         at += 1 + (body[at] & 3)
         if item.items:
-            return tuple(map(walk, item.items))
+            parts = tuple(map(walk, item.items))
+            return range(parts[0], parts[-1] + 1) if all(type(each) is int for each in parts) else parts
         start, at = at, at + len(item.data)
         mask[start:at] = bytes(at - start)
         leaves.append((item.format, start, at))
@@ -112,15 +113,3 @@ def _plan_of(body: bytes, item: Item) -> Plan:
     bits = int.from_bytes(mask, "little")
     key = (len(body), bits, int.from_bytes(body, "little") & bits)
     return _SHARED.get(key) or _SHARED.setdefault(key, Plan(leaves, outline, *key[1:]))
-
-
-def leaf_span(part: Any) -> slice | None:
-    """For a part of an outline that is a list of leaves and nothing else: where its values are."""
-    if (
-        isinstance(part, tuple)
-        and type(part[0]) is int
-        and type(part[-1]) is int
-        and tuple not in map(type, part)
-    ):
-        return slice(part[0], part[-1] + 1)
-    return None

@@ -1,6 +1,7 @@
 """Appends messages, events and definitions, and numbers them."""
 
 import secrets
+import sys
 import time
 from collections.abc import Callable, Sequence
 from typing import Any, Final, Literal, Self
@@ -11,7 +12,7 @@ import msgspec
 from eap.events.model import Envelope, Event, stamp_ms, to_json
 from eap.secs.message import Message
 from eap.secs.shapes import Id
-from eap.store.queries import StoredEvent, last_sequence
+from eap.store.queries import StoredEvent, last_sequence, trace_layout
 from eap.store.store import Store
 
 _MESSAGES: Final = "messages (id, tool, time, direction, stream, function, wait, device_id, system, body)"
@@ -72,7 +73,7 @@ class Journal:
         text = to_json(layout).decode()
         self._writer.add(_DEFINITIONS, (self._definition, tool, kind, to_json(key).decode(), now_ms(), text))
         if kind == "trace":
-            self._layouts[self._definition] = text
+            self._layouts[self._definition] = sys.intern(text)  # tools of one model share theirs
         return self._definition
 
     async def definitions(self, tool: str, kind: str, type: Any) -> dict[Id, tuple[int, Any]]:
@@ -83,10 +84,9 @@ class Journal:
             kind,
         )
         if kind == "trace":
-            self._layouts.update({id: layout for id, _, layout in rows})
-        return {
-            msgspec.json.decode(key): (id, msgspec.json.decode(text, type=type)) for id, key, text in rows
-        }
+            self._layouts.update({id: sys.intern(layout) for id, _, layout in rows})
+        read = trace_layout if kind == "trace" else msgspec.json.Decoder(type).decode
+        return {msgspec.json.decode(key): (id, read(text)) for id, key, text in rows}
 
     def _event(
         self, tool: str, event: Event, time_ms: int, message_id: int | None, body: bytes
