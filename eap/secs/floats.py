@@ -6,7 +6,6 @@ orjson writes numpy's float32 that way, a hundred times faster.
 
 import math
 import os
-from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
@@ -27,7 +26,7 @@ def libraries() -> tuple[Any, Any]:
     return numpy, orjson
 
 
-def json_f4s(data: Any) -> list[float | str]:
+def json_f4s(data: bytes) -> list[float | str]:
     """From their bytes, as on the wire."""
     numpy, orjson = libraries()
     exact = numpy.frombuffer(data, ">f4").astype("f4")
@@ -39,10 +38,3 @@ def json_f4s(data: Any) -> list[float | str]:
             for each, whole in zip(short, exact.tolist(), strict=True)
         ]
     return short
-
-
-def f4_reader(offsets: Sequence[int]) -> Callable[[bytes], list[float | str]]:
-    """Reads the F4 values at these offsets of a body."""
-    numpy, _ = libraries()
-    places = numpy.array([offset + byte for offset in offsets for byte in range(4)], "intp")
-    return lambda body: json_f4s(numpy.frombuffer(body, "u1").take(places))

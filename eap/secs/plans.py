@@ -6,11 +6,12 @@ is checked with one comparison and read with a few calls, and no item is built.
 
 import math
 import struct
+from collections.abc import Callable
 from operator import itemgetter
 from typing import Any, Final
 from weakref import WeakValueDictionary
 
-from eap.secs.floats import f4_reader
+from eap.secs.floats import json_f4s
 from eap.secs.items import STRUCT_CODES, WIDTHS, Format, Item
 from eap.secs.values import ValueReader
 
@@ -35,13 +36,9 @@ class Plan:
         plain = [n for n in single if leaves[n][0] in STRUCT_CODES and leaves[n][0] not in _NEED_CARE]
         f4s = [n for n in single if leaves[n][0] is Format.F4]
         rest = sorted(set(range(len(leaves))) - {*plain, *f4s})
-        codes, at = [">"], 0
-        for format, start, end in (leaves[n] for n in plain):
-            codes.append(f"{start - at}x{STRUCT_CODES[format]}")
-            at = end
-        self._read_plain = struct.Struct("".join(codes)).unpack_from
+        self._read_plain = _picker([(*leaves[n][1:], STRUCT_CODES[leaves[n][0]]) for n in plain])
         self._has_f8 = any(leaves[n][0] is Format.F8 for n in plain)
-        self._read_f4s = f4_reader([leaves[n][1] for n in f4s]) if f4s else None
+        self._read_f4s = _picker([(*leaves[n][1:], "4s") for n in f4s]) if f4s else None
         self._rest = [leaves[n] for n in rest]
         position = {number: at for at, number in enumerate([*plain, *f4s, *rest])}
         self._in_order = itemgetter(*(position[number] for number in range(len(leaves))))
@@ -61,7 +58,7 @@ class Plan:
         if self._has_f8 and not math.isfinite(sum(found)):
             return tuple(read(Item(format, body[start:end])) for format, start, end in self._leaves)
         if self._read_f4s:
-            found += self._read_f4s(body)
+            found += json_f4s(b"".join(self._read_f4s(body)))
         found += [read(Item(format, body[start:end])) for format, start, end in self._rest]
         in_order: tuple[Any, ...] = self._in_order(found)
         return in_order
@@ -91,6 +88,15 @@ class Plans:
             self._by_length[len(body)] = []
         elif len(plans) < _PER_LENGTH:
             plans.append(_plan_of(body, item))
+
+
+def _picker(spans: list[tuple[int, int, str]]) -> Callable[[bytes], tuple[Any, ...]]:
+    """Unpacks each span of a body by its struct code, and skips what lies between."""
+    codes, at = [">"], 0
+    for start, end, code in spans:
+        codes.append(f"{start - at}x{code}")
+        at = end
+    return struct.Struct("".join(codes)).unpack_from
 
 
 def _plan_of(body: bytes, item: Item) -> Plan:
