@@ -33,6 +33,10 @@ _VARIABLES: Final = {
     "control_job": "(controljob|ctrljob|ctljob|cj)id",
     "recipe": "ppchangename",
     "recipe_change": "ppchangestatus",
+    "constant": "changedecid|ecidchanged?",
+    "limit_variable": "limitvariable",
+    "limit_id": "eventlimit",
+    "limit_direction": "transitiontype",
 }
 _EVENTS: Final = {
     "lot.started": f"lot{_START}",
@@ -46,6 +50,7 @@ _EVENTS: Final = {
     "spool.deactivated": "spool(ing)?deactivated",
     "recipe.changed": f"(processprogram|pp|recipe){_CHANGE}",
     "constant.changed": f"(operator)?(equipmentconstant|ec|constant){_CHANGE}",
+    "limit.crossed": "limit(crossed|zonetransition)",
     "carrier.id_read": "carrieridread",
     "carrier.slot_map_read": "(carrier)?slotmapread",
     "job.control_created": "controljobcreated?",
@@ -58,6 +63,8 @@ _NEEDS: Final = {
     "control.offline": ("control_state",),
     "process.changed": ("process_state",),
     "recipe.changed": ("recipe", "recipe_change"),
+    "constant.changed": ("constant",),
+    "limit.crossed": ("limit_variable", "limit_id", "limit_direction"),
 }
 
 

@@ -13,6 +13,7 @@ from eap.secs.items import FLOATS, TEXTS, U1, U2, Format, Item, L, array
 from eap.secs.shapes import Id, id_key
 from eap.secs.text import text_item
 from eap.sim.commands import DONE, Command
+from eap.sim.control import State
 from eap.sim.dictionary import Alarm, Dictionary, Variable
 from eap.sim.equipment import Equipment
 
@@ -92,6 +93,8 @@ class FileTool(Equipment):
                 for key, each in command.parameters.items()
             }
             self.commands.known.setdefault(str(command.id or name), Command(lambda _: DONE, optional=formats))
+        if config.setup.online == "operator":
+            self.control.state = State.REMOTE  # no host will ask it to
         if not config.setup.reports:
             self._use_own_reports()
 

@@ -12,10 +12,11 @@ from eap.events.alarms import CATEGORIES
 from eap.events.dictionary import Dictionary, Entry
 from eap.events.model import to_json
 from eap.events.reports import json_id
-from eap.flows.carrier.models import MODELS
+from eap.flows.carrier.models import MODELS as CARRIER_MODELS
 from eap.gem.record import ToolRecord
 from eap.gem.status import CONTROL_STATES
 from eap.mes.publisher import Publisher
+from eap.models import MODELS as PROCESS_MODELS
 from eap.secs.shapes import Id, id_key
 
 Json = dict[str, Any]
@@ -124,14 +125,27 @@ def _state_models(tool: ToolConfig) -> Json:
     if by_event := {name: each.state for name, each in tool.events.items() if each.state}:
         states = {state: state for state in by_event.values()}
         models.setdefault("process", {"variable": None, "states": states, "events": list(by_event)})
-    for each in MODELS:
+    if standard := PROCESS_MODELS.get(tool.state_model or ""):
+        steps = [
+            {"number": number, "from": source, "trigger": trigger, "to": target}
+            for number, (source, trigger, target) in standard.transitions.items()
+        ]
+        process = models.setdefault(
+            "process", model(None, {state: state for state in sorted(standard.states)})
+        )
+        process |= {"groups": dict(standard.groups), "transitions": steps}
+    for each in CARRIER_MODELS:
         reporting = [name for name, event in tool.events.items() if event.role in each.roles]
         holder = each.variable and tool.variable_with(each.variable[0])
         if reporting or holder:
             codes: Mapping[Any, str] = (
                 each.variable[1] if each.variable else {state: state for state in each.transitions}
             )
-            transitions = {state: following.split() for state, following in each.transitions.items()}
+            transitions = [
+                {"from": state, "to": target}
+                for state, following in each.transitions.items()
+                for target in following.split()
+            ]
             models[each.name] = model(holder, codes) | {"of": each.of, "transitions": transitions}
             models[each.name]["events"] = list(dict.fromkeys([*reporting, *models[each.name]["events"]]))
     return models

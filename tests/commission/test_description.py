@@ -120,13 +120,14 @@ async def test_a_large_description_goes_by_reference_and_leaves_no_parts_behind(
         assert [each.topic for each in late.messages] == [topic, topic + "/end"]
 
 
-def test_a_tool_with_carriers_has_their_state_models(tmp_path):
+def test_the_standards_state_models_come_with_their_transitions(tmp_path):
     (path := tmp_path / "tool.yaml").write_text(
         "id: T\nprofile: sim-gem300\nlink: {host: localhost, port: 1}"
     )
     port = describe(load_tool(path))["state_models"]["port"]
-    assert (port["variable"], port["transitions"]["ready_to_load"]) == (
-        "PortState",
-        ["blocked", "out_of_service"],
-    )
+    assert port["variable"] == "PortState"
+    assert {"from": "ready_to_load", "to": "blocked"} in port["transitions"]
+    path.write_text("id: T\nstate_model: handler\nlink: {host: localhost, port: 1}")
+    process = describe(load_tool(path))["state_models"]["process"]
+    assert process["transitions"][5] == {"number": 6, "from": "READY", "trigger": "START", "to": "LOADING"}
     assert {"ReadyToLoad", "PortStateChange"} <= set(port["events"])

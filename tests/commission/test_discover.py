@@ -4,6 +4,8 @@ import re
 import pytest
 
 from eap.config.load import load, load_tool
+from eap.link.hsms.active import ActiveLink
+from eap.link.hsms.core import HsmsSettings
 from eap.secs.items import F4, I2, U2, A, B, Format, L
 from eap.sim.control import State
 from eap.sim.core import Abort, Silence
@@ -184,3 +186,11 @@ async def test_a_failed_connection_names_the_stage_and_the_fix(floor):
             result = await run("discover", "--host", "127.0.0.1", "--port", port)
             assert re.search(said, result.stderr), result.stderr
             assert (result.returncode, result.stdout) == (1, "")
+
+
+async def test_a_tool_that_connects_to_us(floor):
+    tool, port = Sorter(), free_port()
+    tool.control.state = State.REMOTE
+    floor.spawn(tool.run(ActiveLink("127.0.0.1", port, HsmsSettings(t5=0.05))))
+    config, _ = await discover(floor, "--passive", port=port)
+    assert (config.link.mode, config.events["LotStart"].id) == ("passive", 1001)

@@ -130,6 +130,7 @@ async def test_another_hosts_log_plays_at_its_pace(floor, tmp_path):
 
 ANY_TOOL = """
 encoding: gbk
+setup: {online: operator}
 variables:
   Now: {id: 1, role: time}
   Mode: {id: 2, role: control_state}
