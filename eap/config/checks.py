@@ -11,6 +11,8 @@ from eap.config.link import AnyLink, HsmsLink, Secs1Line
 from eap.config.problems import Place, Problem, suggest
 from eap.config.tool import Formats, IdKind, ToolConfig
 from eap.config.tree import Map, locate
+from eap.models import MODELS
+from eap.models.model import state_name
 from eap.secs.errors import EncodeError
 from eap.secs.items import Format, array
 from eap.secs.shapes import Id, id_key
@@ -67,6 +69,12 @@ def check_tool(tool: ToolConfig, tree: Map) -> Iterator[Problem]:
             fix = f"Make it a multiple of `group`, {trace.group}."
             yield Problem(locate(tree, ("traces", name, "samples")), f"`samples` ends inside a group. {fix}")
     yield from _check_detection(tool, tree)
+    model = MODELS.get(tool.state_model or "")
+    known = {*model.states, *model.groups} if model else set()
+    for name, command in tool.commands.items():
+        for state in (each for each in command.states if state_name(each) not in known):
+            fix = suggest(state_name(state), sorted(known), "Name one of the `state_model`'s.")
+            yield Problem(locate(tree, ("commands", name, "states")), f"there is no state `{state}`. {fix}")
     for path, kind, id in ids:
         try:
             tool.id_item(kind, id)

@@ -6,6 +6,8 @@ import itertools
 from collections.abc import Callable, Coroutine, Hashable, Iterable, Iterator
 from typing import Any, TypeVar
 
+from msgspec.structs import replace
+
 from eap.config.tool import IdKind
 from eap.gem.errors import GemError, Ignored, Offline, Refused, Unsupported
 from eap.gem.inquiries import inquiry_body, inquiry_for, is_inquiry
@@ -16,6 +18,7 @@ from eap.link.session import Session
 from eap.maps.download import Download
 from eap.maps.upload import Upload
 from eap.secs.acks import Ack, read_ack
+from eap.secs.codec import encode
 from eap.secs.datasets import Offers
 from eap.secs.errors import SecsError
 from eap.secs.items import A, Item, L
@@ -97,6 +100,12 @@ class Tool:
     async def ask(self, stream: int, function: int, item: Item | None = None) -> Item | None:
         """One transaction. Raises LinkError, DecodeError for an unreadable reply, or Refused for its inquiry."""
         primary = self.session.primary(stream, function, item)
+        await self._inquire(primary, item)
+        return await self._transact(primary)
+
+    async def ask_large(self, stream: int, function: int, item: Item) -> Item | None:
+        """Like `ask`, for an item with so many parts that encoding it would stall the event loop."""
+        primary = replace(self.session.primary(stream, function), body=await asyncio.to_thread(encode, item))
         await self._inquire(primary, item)
         return await self._transact(primary)
 

@@ -27,7 +27,6 @@ Text = Annotated[str, Meta(min_length=1, max_length=200)]
 _FORMATS: Final = dict.fromkeys(("COORDX", "COORDY", "XTENTX", "XTENTY"), Format.F4) | {
     "ELEMENTID": Format.I4
 }
-_BLOCK_BYTES: Final = 244
 
 
 async def _entry(call: Call, id: int) -> Entry:
@@ -181,14 +180,8 @@ async def table_send(call: Call, arguments: Send) -> Any:
     if not arguments.push:
         return {"table": entry.id}
     tool = call.tool
-    data_id = tool.data_id()
-    head = tables.head(data_id, table.type, table.name, record.config.tables.tblcmd)
-    body = await asyncio.to_thread(encode, L(*head, *tables.content(table)))
-    if tool.session.channel.has_blocks and len(body) > _BLOCK_BYTES:
-        await tool.expect_accepted("GRANT", 13, 11, L(data_id, A(""), U4(len(body))))
-    primary = replace(tool.session.primary(13, 13), body=body)
-    await tool.journal(primary)
-    ack, errors = read_status(tool, "TBLACK", await tool.session.request(primary))
+    head = tables.head(tool.data_id(), table.type, table.name, record.config.tables.tblcmd)
+    ack, errors = read_status(tool, "TBLACK", await tool.ask_large(13, 13, L(*head, *tables.content(table))))
     result = outcome(ack, table=entry.id, errors=errors)
     record.publish("table.sent", table=entry.id, type=entry.type, name=entry.name)
     return result

@@ -108,3 +108,9 @@ async def test_check_names_what_a_cell_lacks(floor, old, new, settings, told):
     with pytest.raises(ConfigError, match=r"station\.yaml:3: ") as error:
         load(floor.file)
     assert told in str(error.value)
+
+
+async def test_a_misspelt_state_is_reported(floor):
+    await floor.add(handler.Handler(), files.HANDLER + "commands: {PURGE: {states: [pauzed]}}")
+    with pytest.raises(ConfigError, match=r"no state `pauzed`\. Did you mean `PAUSED`"):
+        load(floor.file)

@@ -263,3 +263,24 @@ async def test_10000_units_with_jams_and_kills_end_in_the_bins_that_the_tester_g
     assert (done["units"], done["differences"], done["unaccounted"]) == (10_000, {}, 0)
     assert len(jams) < 6
     assert sum(each["event"] == "started" for each in floor.log()) >= 5
+
+
+@pytest.mark.parametrize(("files", "seed"), [({}, 1), (PLAIN, 2)], ids=["profiles", "plain"])
+async def test_links_that_break_at_any_moment_never_mix_up_bins(floor, files, seed):
+    cell = await Cell.build(floor, result_timeout=0.5, reject_bin=REJECT, **files)
+    cell.tester.judge = lambda site, unit: 100 + int(unit[1:])
+    chance, breaks = random.Random(seed), 0
+    units = await cell.lot(160)
+    await cell.event("bin.result")
+    async with asyncio.timeout(100):
+        while not cell.mes.events("lot.completed", tool="TC"):
+            await asyncio.sleep(chance.uniform(0, 0.03))
+            ready = floor.state("HD")["stage"] == floor.state("TS")["stage"] == "ready"
+            if ready and cell.state["phase"] == "held":
+                await floor.ask("resume", "TC")
+            elif ready and breaks < 12 and cell.handler.inputs:
+                breaks += 1
+                chance.choice([cell.handler, cell.tester]).drop_link()
+    assert breaks > 3
+    assert set(cell.handler.sorted) == set(units)
+    assert all(bin in (100 + int(unit[1:]), REJECT) for unit, bin in cell.handler.sorted.items())

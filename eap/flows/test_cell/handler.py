@@ -27,10 +27,9 @@ def on_heard(turn: Turn, heard: Heard) -> None:
     if state.phase not in ("running", "empty"):
         return
     if type in ("handler.units_ready", "handler.last_unit"):
-        state.handler.question, state.handler.state = (
-            None,
-            state.handler.state if "process_state" in roles else None,
-        )
+        state.handler.question = None
+        if "process_state" not in roles:
+            state.handler.state = None  # whatever it was, it has moved on
         state.handler.poll_ms = 0 if state.doubt else turn.after(turn.config.poll)
         turn.lot.counts = read_categories(roles) if type == "handler.last_unit" else None
     if type == "handler.units_ready":
@@ -104,10 +103,12 @@ def on_answered(turn: Turn, command: str, verdict: Verdict, answer: Answered) ->
         touchdown.stage = "loaded"  # they are tested again as they sit
     elif command == "PAUSE" and verdict == "done":
         state.paused = True
-    elif command == "RESUME" and (verdict in ("done", "no") or state.handler.state not in (None, *STANDING)):
+    elif command == "RESUME" and verdict != "unknown":
+        if verdict == "later" and state.paused and state.handler.state in (None, *STANDING):
+            return  # our PAUSE may still be under way
         state.paused = state.resume_wanted = False
-        state.handler.poll_ms = 0
-        if verdict == "no":
+        state.handler.poll_ms, state.handler.refusing_since_ms = 0, None
+        if verdict != "done":
             turn.publish("cell.command_failed", command=command, error=answer.error)
         return
     elif command.endswith("ABLE-SITE") and verdict != "later":

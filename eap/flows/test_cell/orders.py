@@ -80,9 +80,7 @@ def _resume(turn: Turn, order: Resume) -> None:
         raise Refusal(f"{turn.name('handler')} has an alarm. Clear that first.")
     ours = state.hold or state.pause_wanted or state.phase != "running"
     # Where it does not tell its state, a resume that we have no other use for is meant for the handler.
-    state.resume_wanted = now == "PAUSED" or (
-        state.paused or (not ours and not turn.setting.tells_state["handler"])
-    )
+    state.resume_wanted = now == "PAUSED" or state.paused or (now is None and not ours)
     if state.hold:
         turn.release()
         state.doubt, state.reject_wanted, state.owed_waived = "resume", order.reject, True
