@@ -129,7 +129,8 @@ class Cell:
         if step.state is not self.flow_state:
             self.flow_state = step.state
             store.remember(self.id, f"flow {self.config.flow}", step.state)
-            store.writer.after_commit(partial(self._show, step.state))
+            # A turn later, so that the step's commands go out first.
+            store.writer.after_commit(partial(asyncio.get_running_loop().call_soon, self._show, step.state))
         self._publish(step.events)
         self._watch_deadline()
         return step

@@ -117,6 +117,8 @@ def build_pairs(shapes: Mapping[str, Shape], values: Any, encoding: str, where: 
 
 def check_range(low: float | None, high: float | None, item: Item) -> None:
     """Of a number's value; of a text's or a list's length."""
+    if low is None and high is None:
+        return
     by_length = item.format in TEXTS or item.format is Format.L
     # As JSON, so that an F4 of 0.1 is not above a maximum of 0.1.
     values = item.count if by_length else ValueReader().read(item)

@@ -19,7 +19,7 @@ Given = TypeVar("Given", bound=Arguments)
 
 
 def read_arguments(type: type[Given], given: dict[str, Any]) -> Given:
-    known = [each.encode_name for each in msgspec.structs.fields(type)]
+    known = type.__struct_encode_fields__
     for name in given:
         if name not in known:
             raise Refusal(f"unknown argument `{name[:80]}`. {suggest(name, known)}")

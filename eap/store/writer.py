@@ -27,13 +27,14 @@ log = structlog.get_logger()
 
 
 class _Group:
-    __slots__ = ("callbacks", "keyed", "rows", "statements")
+    __slots__ = ("callbacks", "keyed", "rows", "statements", "waiters")
 
     def __init__(self) -> None:
         self.rows: dict[str, list[Row]] = {}
         self.keyed: dict[str, dict[Hashable, Row]] = {}
         self.statements: list[tuple[str, Row]] = []
-        self.callbacks: list[Callable[[], None]] = []
+        self.callbacks: list[Callable[[], object]] = []
+        self.waiters: list[asyncio.Future[None]] = []
 
 
 class Writer:
@@ -74,7 +75,7 @@ class Writer:
         self._next.statements.append((sql, parameters))
         self._write_soon()
 
-    def after_commit(self, callback: Callable[[], None]) -> None:
+    def after_commit(self, callback: Callable[[], object]) -> None:
         """Call back, in order, once all that is queued so far is on disk."""
         self._next.callbacks.append(callback)
         if not self._due:
@@ -83,7 +84,9 @@ class Writer:
     async def commit(self) -> None:
         """Wait until all that is queued so far is on disk, however long the store fails."""
         done = self._loop.create_future()
-        self.after_commit(lambda: None if done.done() else done.set_result(None))
+        self._next.waiters.append(done)
+        if not self._due:
+            self._write_now()
         await done
 
     async def close(self, seconds: float) -> bool:
@@ -134,6 +137,10 @@ class Writer:
         self._writing = None
         if self._due:
             self._start()
+        # They resume after the callbacks, but before whatever those wake: a command goes out before a publish.
+        for waiter in group.waiters:
+            if not waiter.done():
+                waiter.set_result(None)
         for callback in group.callbacks:
             try:
                 callback()
