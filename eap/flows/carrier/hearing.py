@@ -128,6 +128,9 @@ def _on_carrier(work: Work, carrier: Carrier, reading: Reading, states: dict[str
     type = reading.event.type
     carrier.accessing = states.get("accessing", carrier.accessing)
     carrier.ready_to_unload |= states.get("port") == "ready_to_unload"
+    carrier.port = carrier.port or number(reading.first("port"))
+    if (run := work.run(carrier.run)) and carrier.id == run.order.carrier:
+        run.port = carrier.port
     if type == "carrier.slot_map_read" and carrier.stage in ("id_waiting", "id_accepted"):
         carrier.slot_map = _slot_map(reading) or []
         work.enter(carrier, "map_waiting")
@@ -150,7 +153,10 @@ def _on_carrier(work: Work, carrier: Carrier, reading: Reading, states: dict[str
 
 
 def _on_control_job(work: Work, run: Run, tool: str, state: str, word: str) -> None:
-    if run.stage not in ACTIVE or (tool not in run.control_jobs and not work.unsettled(run, "control_job")):
+    if tool not in run.control_jobs and not work.unsettled(run, "control_job"):
+        return
+    if run.stage not in ACTIVE:
+        run.control_jobs[tool] = "completed" if state == ABSENT else state
         return
     run.reported += [tool] * (tool not in run.reported)
     control_job_is(

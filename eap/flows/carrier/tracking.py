@@ -1,5 +1,6 @@
 """Which lot, job and substrate a tool's event is about, and the state models that follow it."""
 
+import math
 from collections.abc import Collection
 from typing import Any, Final
 
@@ -12,6 +13,10 @@ from eap.secs.shapes import id_key
 MAX_OBJECTS: Final = 5000
 _NAMED: Final = ("control_job", "process_job", "substrate", "carrier", "lot")
 _AT_A_PORT: Final = ("carrier", "port")
+_AWAITED_AT: Final = {
+    "carrier.slot_map_read": ("id_waiting", "id_accepted"),
+    "carrier.verified": ("map_waiting", "map_accepted"),
+}
 
 
 def text(reading: Reading, role: str) -> str | None:
@@ -28,14 +33,14 @@ def number(value: Any) -> int | None:
 
 def find_carrier(state: State, reading: Reading) -> Carrier | None:
     id, port = text(reading, "carrier"), number(reading.first("port"))
-    if id or port:
-        return next((each for each in state.carriers if (each.id == id if id else each.port == port)), None)
-    # The message names neither: it can only be about the one carrier that waits for this.
-    stages = {
-        "carrier.slot_map_read": ("id_waiting", "id_accepted"),
-        "carrier.verified": ("map_waiting", "map_accepted"),
-    }
-    candidates = [each for each in state.carriers if each.stage in stages.get(reading.event.type, each.stage)]
+    stages = _AWAITED_AT.get(reading.event.type)
+    named = (each for each in state.carriers if (each.id == id if id else port and each.port == port))
+    if (found := next(named, None)) or id or (port and not stages):
+        return found
+    # No name that we know: it can only be about the one carrier that waits for this.
+    candidates = [
+        each for each in state.carriers if (not stages or each.stage in stages) and not (port and each.port)
+    ]
     return candidates[0] if len(candidates) == 1 else None
 
 
@@ -45,9 +50,7 @@ def find_run(state: State, reading: Reading, tool: str) -> Run | None:
     if type.partition(".")[0] in _AT_A_PORT:
         carrier = find_carrier(state, reading)
         return next((each for each in state.runs if carrier and each.id == carrier.run), None)
-    runs = sorted(
-        (each for each in state.runs if each.stage != "waiting"), key=lambda each: each.stage == "ended"
-    )
+    runs = sorted((each for each in state.runs if each.stage != "waiting"), key=_precedence)
     for role in _NAMED:
         if (name := text(reading, role)) is not None:
             found = next((each for each in runs if name in _names(each, role)), None)
@@ -62,7 +65,14 @@ def find_run(state: State, reading: Reading, tool: str) -> Run | None:
     underway = [
         each for each in runs if each.stage in ("starting", "running", "undoing") and not each.finished
     ]
+    if type == "job.control_completed":  # the other link's word may have ended the lot already
+        underway[:0] = [each for each in runs if each.finished and not each.gap]
     return next((each for each in underway if each.control_jobs.get(tool) != "completed"), None)
+
+
+def _precedence(run: Run) -> tuple[bool, float]:
+    """Open runs in the order of the tool's queue, which is not that of the requests; then the last ended."""
+    return (True, -run.since_ms) if run.stage == "ended" else (False, run.started_ms or math.inf)
 
 
 def _names(run: Run, role: str) -> Collection[str | None]:
@@ -86,6 +96,10 @@ def describe(state: State, reading: Reading, run: Run | None) -> dict[str, Any]:
     own |= {role: reading.first(role) for role in ("module", "step", "material")}
     found |= {role: value for role, value in own.items() if value is not None}
     if run and kind not in _AT_A_PORT:
+        if reading.event.type == "job.process_queued" and found["process_job"] is None:
+            found["process_job"] = next(
+                (job.id for job in run.order.jobs if job.id not in run.reported), None
+            )
         _complete(found, run, kind in ("module", "step"))
     return found
 
