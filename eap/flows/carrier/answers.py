@@ -5,7 +5,7 @@ from typing import Final
 from eap.flows.carrier import refresh
 from eap.flows.carrier.effects import subject_of, take_effect
 from eap.flows.carrier.state import Carrier, Run
-from eap.flows.carrier.work import Work
+from eap.flows.carrier.work import MAX_SETBACKS, Work
 from eap.flows.flow import Answered
 
 _NO_SUCH_OBJECT, _WRONG_STATE, _NOT_NOW = 3, 17, 32769
@@ -27,17 +27,30 @@ def on_answer(work: Work, answered: Answered) -> None:
         work.publish(
             "job.commanded", run, command=asked, to=action.tool, status=answered.status, error=answered.error
         )
-    elif subject is None or not_sent:
-        pass  # it is sent when the tool is back, if it is still wanted
+    elif subject is None or not_sent:  # it is sent when the tool is back, if it is still wanted
+        if kind == "undo" and isinstance(subject, Run):
+            subject.tried = subject.tried[:-1]
     elif answered.status == "ok":
         take_effect(work, action)
     elif answered.status == "unknown":
-        state.doubts.append(action)
-        work.ask(action.tool)
+        _no_answer(work, subject, kind, answered)
     elif isinstance(subject, Carrier):
         _carrier_action_failed(work, subject, kind, answered)
     else:
         _job_action_failed(work, subject, kind, answered)
+
+
+def _no_answer(work: Work, subject: Carrier | Run, kind: str, answered: Answered) -> None:
+    """It is sent again if the tool shows that it did nothing, but not for ever."""
+    action = answered.action
+    subject.setbacks += 1
+    if subject.setbacks > MAX_SETBACKS and isinstance(subject, Carrier):
+        _carrier_action_failed(work, subject, kind, answered)
+        return
+    work.state.doubts.append(action)
+    work.ask(action.tool)
+    if subject.setbacks > MAX_SETBACKS and isinstance(subject, Run):
+        work.hold(subject, f"{action.tool} keeps giving no usable answer to `{action.op}`: {answered.error}")
 
 
 def _codes(answered: Answered) -> set[int]:
