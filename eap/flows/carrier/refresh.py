@@ -74,6 +74,7 @@ def _undecided(work: Work, action: Action, why: str) -> None:
 
 
 def _on_carriers(work: Work, found: dict[str, dict[str, Any]], doubts: list[Action] | None) -> None:
+    unclear = [each for each in work.state.carriers if each.id in found and _stage(found[each.id]) is None]
     for carrier in [] if doubts is None else list(work.state.carriers):
         run = work.run(carrier.run)
         if carrier.id in found:
@@ -81,7 +82,7 @@ def _on_carriers(work: Work, found: dict[str, dict[str, Any]], doubts: list[Acti
         elif carrier.id and (run is None or run.stage in ("waiting", "process_jobs", "control_job", "ended")):
             leave(work, carrier, "the tool no longer has it")
         # Of one whose lot may have started, the control job says more.
-    _settle(work, doubts or [])
+    _settle(work, [each for each in doubts or [] if subject_of(work, each) not in unclear])
     for id, facts in found.items():
         stage = _stage(facts)
         if id and work.carrier(id) is None and stage in ("id_waiting", "map_waiting"):

@@ -148,6 +148,8 @@ class Work:
         if carrier.stage in ("rejecting", "rejected"):
             return
         run = self.run(carrier.run)
+        # Whatever became of them, it goes back.
+        self.state.doubts = [each for each in self.state.doubts if not is_about(each, carrier)]
         self.enter(carrier, "rejecting")
         self.publish("carrier.rejected", run, carrier, reason=reason, detail=detail)
         if run:
