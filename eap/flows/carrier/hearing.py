@@ -8,6 +8,7 @@ from eap.flows.carrier import materials
 from eap.flows.carrier.models import ABSENT
 from eap.flows.carrier.state import Carrier, Run
 from eap.flows.carrier.tracking import describe, find_carrier, find_run, follow_models, forget, number, text
+from eap.flows.carrier.verification import slot_fault
 from eap.flows.carrier.work import ACTIVE, Work
 from eap.flows.flow import Heard
 
@@ -134,6 +135,13 @@ def _on_carrier(work: Work, carrier: Carrier, reading: Reading, states: dict[str
     if type == "carrier.slot_map_read" and carrier.stage in ("id_waiting", "id_accepted"):
         carrier.slot_map = _slot_map(reading) or []
         work.enter(carrier, "map_waiting")
+    elif type == "carrier.slot_map_read" and carrier.stage not in GONE and not (run and run.started_ms):
+        # The map that came with the id may have been an old one, and our proceed taken as for the id alone.
+        carrier.slot_map = _slot_map(reading) or carrier.slot_map
+        if fault := slot_fault(work, carrier, run):
+            work.reject(carrier, *fault)
+        elif carrier.stage != "map_waiting" or work.unsettled(carrier):
+            work.ask(work.layout.efem)
     elif type == "carrier.verified" and (
         carrier.stage == "map_accepted" or work.unsettled(carrier, "proceed_map")
     ):

@@ -27,6 +27,11 @@ def advance(work: Work, run: Run) -> None:
     if run.pause_wanted and run.stage == "running" and work.usable(work.layout.efem):
         run.pause_wanted, run.paused_by_hold = False, True
         work.send(work.layout.efem, "passed_on", run, "control_job", job=run.id, command="pause")
+    unverified = (
+        each.run == run.id and each.stage in ("map_waiting", "map_accepted") for each in work.state.carriers
+    )
+    if run.stage in ("process_jobs", "control_job") and any(unverified):
+        return
     for stage, step in _STEPS.items():
         if run.stage == stage and not run.held and not run.finished:
             step(work, run)

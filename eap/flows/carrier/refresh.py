@@ -10,6 +10,7 @@ from eap.flows.carrier.work import ACTIVE, Work
 from eap.flows.flow import Action, Answered
 
 _TRIES: Final = 2
+_BEFORE_START: Final = ("process_jobs", "control_job")
 # The question that settles a doubt about each op.
 _SETTLED_BY: Final = {
     "carrier_action": "carriers",
@@ -120,7 +121,7 @@ def _on_carrier(work: Work, carrier: Carrier, facts: dict[str, Any]) -> None:
     elif carrier.stage in GONE:
         if waits:
             arrive(work, carrier.id, carrier.port, slot_map)
-    elif run and run.stage in ACTIVE:
+    elif run and run.stage in ACTIVE and not (run.stage in _BEFORE_START and stage != "id_waiting"):
         if waits:
             work.hold(run, f"{carrier.id} waits to be verified again, in the middle of its lot")
     elif carrier.stage != "rejecting" and not (stage == "id_waiting" and carrier.stage == "map_waiting"):
