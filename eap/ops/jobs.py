@@ -5,9 +5,10 @@ from typing import Annotated, Any, Final, Literal
 from msgspec import Meta
 
 from eap.gem import exceptions, objects
+from eap.gem.errors import GemError, Offline, Unsupported
 from eap.gem.tool import Tool
 from eap.ops.carriers import named_values, read_all, state_name, word
-from eap.ops.op import Arguments, Call, Refusal, judged, op, outcome
+from eap.ops.op import Arguments, Call, Failure, Refusal, judged, op, outcome
 from eap.secs.gem300 import CONTROL_JOB_COMMANDS, CONTROL_JOB_STATES, PROCESS_JOB_STATES
 from eap.secs.items import BOOLEAN, U1, B, Item, L
 from eap.secs.shapes import elements, fields, read_int
@@ -61,14 +62,34 @@ async def create_process_jobs(call: Call, arguments: CreateProcessJobs) -> Any:
     tool, jobs, how = call.tool, arguments.jobs, call.record.config.gem300.create
     if how == "s16f11" and len(jobs) > 1:
         raise Refusal("this tool takes one job at a time (`gem300.create`)")
-    if len(jobs) > 1 or how == "s16f15":
-        reply = await tool.ask_part(
-            16, 15, L(tool.data_id(), L(*(L(*_specification(tool, each)) for each in jobs)))
-        )
-        return _with_ids(tool, reply, "created")
-    reply = await tool.ask_part(16, 11, L(tool.data_id(), *_specification(tool, jobs[0])))
-    accepted, errors = exceptions.read_status(tool, fields(reply, 2, "S16F12")[1])
-    return judged(accepted, errors, created=[jobs[0].id] if accepted else [])
+    first, other = (_together, _one_by_one) if len(jobs) > 1 or how == "s16f15" else (_one_by_one, _together)
+    try:
+        return await first(tool, jobs)
+    except Unsupported:
+        if how != "auto":
+            raise
+    return await other(tool, jobs)  # the tool did not know the message, so it has made nothing
+
+
+async def _together(tool: Tool, jobs: list[ProcessJob]) -> Any:
+    specifications = L(*(L(*_specification(tool, each)) for each in jobs))
+    return _with_ids(tool, await tool.ask_part(16, 15, L(tool.data_id(), specifications)), "created")
+
+
+async def _one_by_one(tool: Tool, jobs: list[ProcessJob]) -> Any:
+    created: list[str] = []
+    for job in jobs:
+        try:
+            reply = await tool.ask_part(16, 11, L(tool.data_id(), *_specification(tool, job)))
+        except (GemError, Offline) as error:
+            if created:
+                raise Failure(f"{job.id} was not created: {error!r}", {"created": created}) from None
+            raise
+        accepted, errors = exceptions.read_status(tool, fields(reply, 2, "S16F12")[1])
+        if not accepted:
+            break
+        created.append(job.id)
+    return judged(accepted, errors, created=created)
 
 
 class ProcessJobCommand(Arguments):
