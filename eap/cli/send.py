@@ -13,15 +13,16 @@ from paho.mqtt.client import MQTTMessage
 from eap.cli.common import StationFile, clear_errors, run_until_signal
 from eap.config.files import read_text_file
 from eap.config.load import load_station
-from eap.config.station import StationConfig
+from eap.config.station import Mqtt, StationConfig
 from eap.events.model import stamp
-from eap.mes.client import BrokerError, Publication
+from eap.mes.client import BrokerError, Connection, Publication
 from eap.mes.connect import connect
 from eap.mes.topics import Topics, level
 from eap.tasks import first_of, wait_for_event
 
 EXIT_CODES: Final = {"ok": 0, "refused": 3, "failed": 4, "unknown": 5}
 _STATUS_SECONDS: Final = 0.5
+_TRIES_FOR_EMBEDDED: Final = 8
 _ARGUMENTS_HELP: Final = (
     "name=text, name:=JSON, name=@FILE, or one JSON object. A dot nests: parameters.PPID=R1."
 )
@@ -74,6 +75,22 @@ def _read_arguments(words: list[str]) -> dict[str, Any]:
     return found
 
 
+async def _reach(mqtt: Mqtt) -> Connection:
+    # An embedded broker comes up with its daemon, which may have been started just before us.
+    tries = _TRIES_FOR_EMBEDDED if mqtt.embedded else 1
+    while True:
+        try:
+            return await connect(mqtt, f"eap-send-{secrets.token_hex(6)}")
+        except BrokerError as error:
+            if not (tries := tries - 1):
+                fix = "Start `eap run`, which serves it." if mqtt.embedded else "Check `mqtt`."
+                where = f"{mqtt.host}:{mqtt.tcp_port}"
+                raise BrokerError(
+                    f"nothing was sent: no broker at {where} takes us ({error}). {fix}"
+                ) from None
+        await asyncio.sleep(_STATUS_SECONDS)
+
+
 async def _exchange(
     station: StationConfig, target: str, op: str, request: dict[str, Any], timeout: float, stop: asyncio.Event
 ) -> None:
@@ -94,7 +111,7 @@ async def _exchange(
             response.update(body)
             done.set()
 
-    broker = await connect(station.mqtt, f"eap-send-{secrets.token_hex(6)}")
+    broker = await _reach(station.mqtt)
     try:
         broker.on_message = receive
         if refusal := await broker.subscribe(f"{topics.of(target, 'response')}/{level(op)}"):

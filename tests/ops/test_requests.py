@@ -13,7 +13,7 @@ from eap.sim.control import State
 from eap.sim.core import Silence
 from tests.support.broker import Broker, needs_mosquitto
 from tests.support.floor import SORTER, Floor, eap, heard
-from tests.support.waiting import until
+from tests.support.waiting import free_port, until
 
 ALLOWED = SORTER + "allow: [command]\n"
 SELECT = {"name": "PP-SELECT", "parameters": {"PPID": "HOT"}}
@@ -295,3 +295,11 @@ async def test_eap_send_runs_an_op_from_a_shell(floor):
     assert (refused.returncode, failed.returncode) == (3, 4)
     await floor.stop()
     assert "is off line, so nothing was sent" in (await send("ping")).stderr
+
+
+def test_eap_send_names_the_broker_that_it_cannot_reach(tmp_path):
+    port, file = free_port(), tmp_path / "station.yaml"
+    file.write_text(f"station: s\nmqtt: {{embedded: true, host: 127.0.0.1, port: {port}}}\n")
+    done = eap("send", file, "T1", "ping")
+    assert done.returncode == 1
+    assert f"nothing was sent: no broker at 127.0.0.1:{port}" in done.stderr
