@@ -198,3 +198,16 @@ async def test_a_lot_that_ends_unseen_on_a_tool_without_a_spool_is_held(floor):
     tool.control_jobs.clear()
     await floor.start()
     assert "no longer has the control job" in (await event(floor, "job.held"))["reason"]
+
+
+@pytest.mark.parametrize(("accessing", "outcome", "units"), [(2, "completed", 2), (3, "aborted", 0)])
+async def test_the_carrier_tells_how_a_lot_ended_while_we_were_away(floor, accessing, outcome, units):
+    tool = await start(floor, OtherVendor())
+    await job(floor)
+    tool.load("C1")
+    await event(floor, "lot.started")
+    await floor.stop()
+    tool.control_jobs["J-C1"], tool.carriers["C1"]["accessing"] = 5, accessing
+    tool.process_jobs.clear()
+    await floor.start()
+    assert (await event(floor, f"lot.{outcome}"))["units"] == units

@@ -140,6 +140,7 @@ class OtherVendor:
                     "CARRIERIDSTATUS": U2(each["status"][0]),
                     "SlotMapStatus": U2(each["status"][1]),
                     "Slotmap": each["Map"],
+                    "CarrierAccessingStatus": U2(each.get("accessing", 0)),
                 }
                 for id, each in self.carriers.items()
             }

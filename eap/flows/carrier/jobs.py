@@ -187,6 +187,11 @@ def end(work: Work, run: Run, *, quietly: bool = False) -> None:
     cut_short = [
         f"the process job {id} was {each}" for id, each in run.process_jobs.items() if each in ENDED[1:]
     ]
+    cut_short += [
+        f"access to {each.id} was stopped"
+        for each in state.carriers
+        if each.run == run.id and each.accessing == "stopped"
+    ]
     ending = run.ending or (("ended_on_tool", "; ".join(cut_short)) if cut_short else None)
     wanted = {order.substrates[slot] for slot in order.slots}
     # Without the events of each glass, the tool's word that the job is complete stands for all.
