@@ -266,6 +266,7 @@ components:
     data.eap.table.sent: {required: [table, type, name]}
     data.eap.table.missing: {required: [type, name, error]}
     data.eap.table.refused: {required: [error]}
+    data.eap.equipment.changed: {required: [state]}
     data.eap.link.up: {required: [peer]}
     data.eap.link.down: {required: [reason]}
     data.eap.control.changed: {required: [control, before], properties: {control: *control, before: *control}}

@@ -33,6 +33,7 @@ events:
   ReadyToUnload: {role: material.unload_ready, report: [Clock, PortID, MagazineID]}
   MagazineUnloaded: {role: material.unloaded, report: [Clock, PortID, MagazineID]}
   StripMapped: {role: map.reported, report: [MapData]}
+e10: {process_states: {NOT READY: standby}, down_severities: [error, critical]}
 detection:
   running: [EXECUTING]
   idle: [READY]

@@ -1,6 +1,7 @@
 # A tester by SEMI E122 and E122.1. The tool file gives the ids, and the names of ProcessState's codes.
 profile: gem
 state_model: tester
+e10: {process_states: {CHECKING: standby}}
 variables:
   SiteID: {role: site}
   UnitID: {role: unit}

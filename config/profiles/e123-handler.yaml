@@ -1,6 +1,9 @@
 # A test handler by SEMI E123 and E123.1. The tool file gives the ids, and the names of ProcessState's codes.
 profile: gem
 state_model: handler
+e10:
+  process_states: {PRELOADING: productive, LOADING: productive, AWAITING COMMAND: productive,
+                   CONTACTOR OPEN: productive, CHECKING: standby, ABORTED: unscheduled_down}
 variables:
   ProcessSiteLoaded: {role: sites_loaded}
   ProcessSiteStatus: {role: sites_enabled}

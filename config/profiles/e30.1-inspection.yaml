@@ -2,6 +2,12 @@
 profile: gem
 state_model: inspection
 limits: {items: 4000000}  # 100,000 defects with the standard's 24 columns are 2.5 million
+e10:
+  unit_events: [inspection.substrate]
+  process_states: {LOAD: productive, ALIGN: productive, UNLOAD: productive, INSPECT SETUP: productive,
+                   INSPECT REGION: productive, INSPECT COMPLETE: productive, REVIEW SETUP: productive,
+                   ACQUIRE ANOMALY DATA: productive, ACQUIRE ANOMALY IMAGE: productive, CLASSIFY: productive,
+                   REVIEW COMPLETE: productive, CHECKING: standby, ABORTED: unscheduled_down}
 variables:
   LotID: {role: lot}
   SubstrateID: {role: substrate}

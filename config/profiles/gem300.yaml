@@ -2,6 +2,7 @@
 # requires, with their roles. The tool file gives the ids; what it does not number, the tool lacks.
 profile: gem
 variables:
+  EquipmentState: {role: equipment_state}
   LotID: {role: lot}
   CarrierID: {role: carrier}
   PortID: {role: port}
@@ -22,6 +23,7 @@ variables:
   OperatorID: {role: operator}
   MaterialID: {role: material}
   MaterialUsage: {role: material_used}
+e10: {unit_events: [substrate.completed]}
 events:
   LotStart: {role: lot.started, report: [LotID, CarrierID, PortID]}
   LotComplete: {role: lot.completed, report: [LotID, CarrierID, PortID]}

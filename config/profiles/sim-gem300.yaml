@@ -4,7 +4,7 @@ description: Simulated EFEM and glass coater
 variables:
   Clock: 1
   ControlState: 2
-  ProcessState: 3
+  EquipmentState: 6
   AlarmsSet: 4
   PPChangeName: 11
   PPChangeStatus: 12
@@ -85,6 +85,8 @@ events:
   MaterialUnmounted: 2044
   MaterialUsed: 2045
   OperatorChange: 2046
+  EquipmentIdle: 2047
+  EquipmentRun: 2048
 commands:
   BUZZER: {parameters: {"ON": BOOLEAN}}
   SIGNAL-TOWER:

@@ -37,6 +37,7 @@ events:
   LotEnd: {id: 1002, role: lot.completed, report: [Clock, LotID]}
   UnitsBinned: {id: 1003, role: bin.result, report: [Sites, UnitIDs, HardBins, SoftBins]}
 pass_bins: [1]
+e10: {down_alarms: [501]}
 alarms: {enable: all}
 traces:
   contact: {id: 1, period: 0.5, group: 2, variables: [ChuckTemp, ContactForce]}

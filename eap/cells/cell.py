@@ -51,6 +51,9 @@ class Cell:
                 partial(self._on_reading, id),
                 partial(self._on_status, id),
             )
+            # After a reload the tool may be ready already, and still the flow has missed a moment.
+            self._presence[id] = Presence(id, False)
+            self._feed(self._presence[id])
             self._on_status(id)
         for action in left_open:
             self._settle(Answered(action, "unknown", error="the daemon stopped before the answer"))
@@ -83,6 +86,8 @@ class Cell:
             for tool in self._tools.values():
                 await tool.started_up()
         await begin()
+        if self._stopped:
+            raise Refusal(f"{self.id} is being stopped or reloaded. Ask again, with a new id.")
         # No await from here to the response: both are in one commit.
         return self._commit(self.flow.step(self.flow_state, order, now_ms())).result
 

@@ -15,6 +15,7 @@ import uvloop
 from eap.config.problems import ConfigError
 from eap.link.errors import LinkDown
 from eap.mes.client import BrokerError
+from eap.reports.periods import BadQuestion
 from eap.store.files import StoreError
 
 BAD_CONFIG: Final = 2
@@ -34,6 +35,9 @@ def clear_errors() -> Iterator[None]:
     except (StoreError, BrokerError, LinkDown) as error:
         typer.echo(f"eap: {error}", err=True)
         raise typer.Exit(FAILED) from None
+    except BadQuestion as error:
+        typer.echo(f"eap: {error}", err=True)
+        raise typer.Exit(BAD_CONFIG) from None
     except BrokenPipeError:  # `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 

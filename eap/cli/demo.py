@@ -16,8 +16,8 @@ from rich.console import Console
 from eap.cli.common import FAILED, clear_errors, run_until_signal
 from eap.cli.demo_carriers import CELL, CarrierScene
 from eap.cli.demo_test_floor import TEST_CELL, run_test_lots, start_test_floor
-from eap.cli.summary import summarise
 from eap.config.load import load
+from eap.events.summary import summarise
 from eap.link.hsms.core import HsmsSettings
 from eap.link.hsms.passive import PassiveLink, PassivePort
 from eap.link.secs1.settings import Secs1Settings
@@ -43,6 +43,7 @@ link: {type: secs1, device: ttyDB01, baud: 9600}
 allow: [map]
 """
 _WAFER: Final = ["..113..", ".11211.", "1131112", ".21111.", "..311.."]
+_SHIFTS: Final = "reports: {shifts: {early: 06:00, late: 14:00, night: 22:00}}\n"
 _TOOL_FILE: Final = """\
 id: {id}
 profile: sim-sorter
@@ -89,9 +90,12 @@ async def _show(folder: Path, duration: float | None, stop: asyncio.Event) -> No
         (folder / "station.yaml").write_text(
             f"station: demo\nmqtt: {{embedded: true, port: {_free_port()}}}\ncells:\n{CELL}{TEST_CELL}"
         )
+        with (folder / "station.yaml").open("a") as file:
+            file.write(f"http: {{port: {_free_port()}}}\n{_SHIFTS}")
         config = load(folder / "station.yaml")
         mqtt = config.station.mqtt
         station = await stack.enter_async_context(run_station(config))
+        console.print(f"Console: {station.console.url}", style="bold")
         mes = await connect(mqtt, "demo-mes")
         stack.callback(mes.disconnect)
         mes.on_message = receive

@@ -18,6 +18,7 @@ CELL: Final = "  GL-1: {flow: carrier, efem: EFEM-01, tool: PR-01}\n"
 class CarrierScene:
     def __init__(self) -> None:
         self._line = Line()
+        self._line.tells_state = True
         self._waiting: asyncio.Queue[str] = asyncio.Queue()
 
     async def set_up(self, folder: Path, stack: contextlib.AsyncExitStack) -> None:

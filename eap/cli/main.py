@@ -8,19 +8,23 @@ from typing import Annotated
 import typer
 
 from eap.cli import (
+    backup,
     check,
     demo,
     discover,
     events,
+    export,
     importing,
     log,
     qualify,
     replay,
+    report,
     run,
     schema,
     send,
     sim,
     sml,
+    status,
 )
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -30,6 +34,8 @@ for command in (run.run, check.check, events.events, send.send, sim.sim, demo.de
 app.command("import", rich_help_panel="Commissioning")(importing.import_list)
 for aid in (discover.discover, qualify.qualify, log.log, sml.sml, replay.replay, schema.schema):
     app.command(rich_help_panel="Commissioning")(aid)
+for chore in (status.status, report.report, export.export, backup.backup, backup.restore):
+    app.command(rich_help_panel="Operation")(chore)
 
 
 def _print_version(wanted: bool) -> None:

@@ -14,12 +14,14 @@ from eap.config.load import load
 from eap.secs import floats
 from eap.station.daemon import run_station
 from eap.station.logs import configure_logging
+from eap.tasks import first_of
 
 log = structlog.get_logger()
 
 
 def run(station_file: StationFile) -> None:
-    """Serve the station's tools until SIGTERM."""
+    """Serve the station's tools until SIGTERM. SIGHUP reads the files again."""
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # its default would end a daemon that is still starting
     with clear_errors():
         config = load(station_file)
         configure_logging(config.station.log.level)
@@ -28,16 +30,15 @@ def run(station_file: StationFile) -> None:
         _tune_process()
 
         async def serve(stop: asyncio.Event) -> None:
-            asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, _on_hangup)
-            async with run_station(config):
+            hangup = asyncio.Event()
+            asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, hangup.set)
+            async with run_station(config) as station:
                 gc.freeze()  # all that start-up made stays, so no collection need look at it again
-                await stop.wait()
+                while await first_of(stop.wait(), hangup.wait()) and not stop.is_set():
+                    hangup.clear()
+                    await station.reloader.reload(station_file)
 
         run_until_signal(serve)
-
-
-def _on_hangup() -> None:
-    log.warning("SIGHUP changes nothing in this version. Restart to apply a changed file.")
 
 
 def _tune_process() -> None:

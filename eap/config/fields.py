@@ -89,7 +89,7 @@ def _host(value: str) -> str:
 
 
 def is_loopback(host: str) -> bool:
-    return host in ("localhost", "::1") or host.startswith("127.")
+    return host in ("localhost", "::1") or bool(re.fullmatch(r"127(\.[0-9]{1,3}){3}", host))
 
 
 def _network(value: Any) -> ipaddress.IPv4Network | ipaddress.IPv6Network:

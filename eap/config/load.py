@@ -39,10 +39,6 @@ def load(path: Path) -> Config:
     cells = load_cells(tree.section("cells"), tools, ids, problems)
     if problems or station is None:
         raise ConfigError(problems)
-    if station.http:
-        warnings.append(
-            Problem(tree.places["http"], "this version has no web server, so `http` does nothing.")
-        )
     if station.mqtt.embedded and not is_loopback(station.mqtt.host):
         text = "the embedded broker lets anyone in who can reach it. Keep it on 127.0.0.1, or run Mosquitto."
         warnings.append(Problem(tree.places["mqtt"], text))

@@ -7,6 +7,7 @@ from eap.config.problems import nearest
 
 VARIABLE_ROLES: Final = (
     *("lot", "time", "control_state", "process_state"),
+    *("equipment_state", "ept_state", "ept_task_type", "ept_blocked_reason", "ept_element_type"),
     *("site", "unit", "hard_bin", "soft_bin", "sites_loaded"),
     *(
         "sites_enabled",
@@ -55,6 +56,7 @@ EVENT_ROLES: Final = (
     *("lot.started", "lot.completed", "bin.result", "alarm.set", "alarm.cleared"),
     *("control.offline", "control.local", "control.remote", "process.changed"),
     *("material.load_ready", "material.loaded", "material.unload_ready", "material.unloaded", "map.reported"),
+    *("equipment.idle", "equipment.run", "equipment.down", "equipment.maintenance", "equipment.changed"),
     *("spool.activated", "spool.deactivated"),
     *("recipe.changed", "constant.changed", "limit.crossed"),
     *(f"{kind}.{name}" for kind, names in _CARRIER_FLOW.items() for name in names.split()),
@@ -62,6 +64,9 @@ EVENT_ROLES: Final = (
     *("handler.inputs_empty", "handler.preloaded", "bin.counted", "tester.aborted", "tester.setup_failed"),
     *INSPECTION_ROLES,
 )
+
+NAMED_STATES: Final = ("process_state", "equipment_state")
+"""Roles whose value is the name from `names`. The others count by their codes."""
 
 # The part before the dot is the topic, and these topics carry something else.
 _TAKEN_KINDS: Final = {

@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from eap.config.cells import CellConfig
 from eap.config.fields import ExistingFile, FilePath, Host, Lower, Name, Port, Section, Whole
 from eap.config.files import read_text_file
+from eap.config.operation import Calendar, Http, Retention, Size
 from eap.config.problems import ConfigError, Problem
 from eap.config.tool import ToolConfig
 
@@ -32,6 +33,8 @@ def _switch(value: Any) -> Any:
 
 class Store(Section):
     path: FilePath = Field(default=Path("data/eap.db"), validate_default=True)
+    retention: Retention = Retention()
+    low_disk: Size | None = None
 
 
 class Tls(Section):
@@ -100,11 +103,6 @@ class Mqtt(Section):
         return self
 
 
-class Http(Section):
-    host: Host = "127.0.0.1"
-    port: Port = 8080
-
-
 class Log(Section):
     level: Annotated[Literal["debug", "info", "warning", "error"], Lower] = "info"
 
@@ -114,6 +112,7 @@ class StationConfig(Section):
     store: Store = Field(default={}, validate_default=True)
     mqtt: Mqtt = Mqtt()
     http: Http | None = None
+    reports: Calendar = Calendar()
     log: Log = Log()
     cells: dict[Name, Any] = {}
     """Raw: each flow has its own model. See `Config.cells`."""

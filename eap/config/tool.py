@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, Pri
 
 from eap.config.commands import DeclaredCommand
 from eap.config.detection import Detection
+from eap.config.e10 import E10
 from eap.config.fields import (
     Encoding,
     IdFormat,
@@ -195,6 +196,7 @@ class ToolConfig(Section):
     pass_bins: Annotated[tuple[ToolsId, ...], OneOrMany] = ()
     tables: Tables = Tables()
     state_model: Annotated[str, PlainValidator(one_of(MODELS, "state model"))] | None = None
+    e10: E10 = E10()
     commands: dict[Name, DeclaredCommand] = {}
     recipes: Recipes = Recipes()
     maps: Maps = Maps()

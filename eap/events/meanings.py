@@ -5,6 +5,7 @@ from typing import Any, Final
 
 from eap.config.roles import INSPECTION_ROLES
 from eap.config.tool import ToolConfig
+from eap.events.equipment import equipment_state
 from eap.events.programs import read_categories
 from eap.events.reports import Reading
 from eap.secs.shapes import id_key
@@ -47,6 +48,7 @@ MEANINGS: Final[dict[str, Callable[[Reading, ToolConfig], dict[str, Any]]]] = {
     **{f"material.{move}": _material_moved for move in ("load_ready", "loaded", "unload_ready", "unloaded")},
     **dict.fromkeys(INSPECTION_ROLES, _inspected),
     "bin.counted": lambda reading, config: {"categories": read_categories(reading.roles)},
+    "equipment.changed": lambda reading, config: {"state": equipment_state(reading)},
     "limit.crossed": _limit_crossed,
     "recipe.changed": _recipe_changed,
     "constant.changed": lambda reading, config: {

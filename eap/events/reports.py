@@ -5,6 +5,7 @@ from typing import Any
 
 from msgspec import Struct
 
+from eap.config.roles import NAMED_STATES
 from eap.config.tool import ToolConfig
 from eap.events.columns import Column, as_time, column, read_column
 from eap.events.model import Event
@@ -147,7 +148,7 @@ class ReportReader:
             value = read(item) if each.is_plain else read_column(each, item, reader, self.config.timezone)
             # The same variable may come in two reports of one event, and must count once.
             if each.role and each.name not in values:
-                named_state = each.names and each.role != "process_state"
+                named_state = each.names and each.role not in NAMED_STATES
                 roles.setdefault(each.role, []).append(read(item) if named_state else value)
             values[each.name] = value
 

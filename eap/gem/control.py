@@ -2,8 +2,9 @@
 
 import asyncio
 import contextlib
-from typing import NoReturn
+from typing import Final, NoReturn
 
+from eap.config.roles import NAMED_STATES
 from eap.events.columns import column, read_column
 from eap.events.model import Event
 from eap.events.reports import Reading
@@ -15,6 +16,8 @@ from eap.secs.errors import SecsError
 from eap.secs.shapes import elements
 from eap.store.journal import now_ms
 from eap.tasks import wait_for_event
+
+_STATE_ROLES: Final = ("control_state", *NAMED_STATES, "ept_state", "ept_task_type", "ept_blocked_reason")
 
 
 async def go_online(tool: Tool) -> None:
@@ -69,11 +72,9 @@ async def _try_online(tool: Tool) -> str | None:
 
 
 async def read_states(tool: Tool) -> None:
-    """Ask for the control and process state, where the YAML names their variables."""
+    """Ask for the control, process and equipment state, where the YAML names their variables."""
     config = tool.config
-    names = {
-        role: name for role in ("control_state", "process_state") if (name := config.variable_with(role))
-    }
+    names = {role: name for role in _STATE_ROLES if (name := config.variable_with(role))}
     if not names:
         return
     vids = tool.ids("vid", (config.variables[name].id for name in names.values()))
@@ -82,9 +83,8 @@ async def read_states(tool: Tool) -> None:
         return
     found, reader = dict(zip(names, items, strict=True)), tool.values()
     roles = {role: [reader.read(item)] for role, item in found.items() if item.count}
-    if "process_state" in roles:
-        process_state = column(config, names["process_state"])
-        roles["process_state"] = [read_column(process_state, found["process_state"], reader, config.timezone)]
+    for role in roles.keys() & NAMED_STATES:
+        roles[role] = [read_column(column(config, names[role]), found[role], reader, config.timezone)]
     reading = Reading(Event("", {"reconciled": True}), roles)
     tool.record.publish_all(tool.record.observe(reading) + tool.record.detect(reading, now_ms()))
 

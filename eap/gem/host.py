@@ -93,8 +93,9 @@ class Host:
     def _went_down(self, stage: str, problem: str) -> None:
         record = self.record
         if record.status.link == "up":
+            record.meters.link_losses += 1
             record.publish("link.down", reason=problem)
         if stage != "stopped":
             record.log.warning("link down", stage=stage, why=problem)
         down = {"link": "down", "communicating": False, "control": "unknown", "process_state": None}
-        record.update(**down, stage=stage, problem=problem)
+        record.update(**down, equipment_state=None, stage=stage, problem=problem)

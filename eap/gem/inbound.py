@@ -1,5 +1,6 @@
 """The way of every message from a tool: normalise, one commit, and only then the reply."""
 
+from time import monotonic
 from typing import Final
 
 from msgspec.structs import replace
@@ -63,7 +64,7 @@ class Inbound:
 
     async def handle(self, received: Received) -> None:
         tool, record, message = self._tool, self._record, received.message
-        journal, time_ms = record.journal, now_ms()
+        journal, time_ms, began = record.journal, now_ms(), monotonic()
         if message.device_id & 0x7FFF != self._device_id:
             theirs = f"the tool uses device id {message.device_id & 0x7FFF}, but `link.device_id` is {self._device_id}"
             record.warn(theirs + ". Check that it is the right tool, then make them equal.", "device id")
@@ -94,15 +95,17 @@ class Inbound:
         self._uncommitted += 1
         self._uncommitted_bytes += size
         then = answer.then
-        tool.writer.after_commit(lambda: self._on_committed(size, reply, doubt))
+        tool.writer.after_commit(lambda: self._on_committed(size, reply, doubt, began))
         if then:
             tool.writer.after_commit(then)
         if self._uncommitted >= MAX_UNCOMMITTED or self._uncommitted_bytes >= MAX_UNCOMMITTED_BYTES:
             await tool.writer.commit()
 
-    def _on_committed(self, size: int, reply: Message | None, doubt: Doubt | None) -> None:
+    def _on_committed(self, size: int, reply: Message | None, doubt: Doubt | None, began: float) -> None:
         self._uncommitted -= 1
         self._uncommitted_bytes -= size
+        if reply:
+            self._record.meters.acknowledge.add(monotonic() - began)
         if reply and self._tool.session.channel.send(reply) and doubt:
             doubt.acknowledged = True
             self._tool.acknowledged.set()

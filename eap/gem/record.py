@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from eap.config.tool import ToolConfig, Trace
 from eap.events.alarms import Alarms, step_alarms
 from eap.events.dictionary import Dictionary
+from eap.events.equipment import equipment_state
 from eap.events.lots import Lots, step_lots
 from eap.events.meanings import MEANINGS
 from eap.events.model import Event, to_json
@@ -18,6 +19,7 @@ from eap.events.redelivery import Doubt, Doubts
 from eap.events.reports import Reading, ReportReader
 from eap.events.traces import TraceLayout
 from eap.gem.status import CONTROL_ROLES, CONTROL_STATES, MAX_WARNINGS, Status
+from eap.meters import ToolMeters
 from eap.secs.shapes import Id, id_key
 from eap.store.datalogs import Datalogs
 from eap.store.journal import Journal, now_ms
@@ -59,6 +61,7 @@ class ToolRecord:
         self.detect: Callable[[Reading, int], list[Event]] = lambda reading, time_ms: []
         self.maps = MapShelf(journal.store, config.id)
         self.status = Status()
+        self.meters = ToolMeters()
         self.lots = Lots()
         self.alarms: Alarms = ()
         self.program = Program()
@@ -200,6 +203,8 @@ class ToolRecord:
         """Follow the states that a message shows."""
         if "process_state" in reading.roles:
             self.update(process_state=reading.first("process_state"))
+        if (equipment := equipment_state(reading)) is not None:
+            self.update(equipment_state=equipment)
         control = CONTROL_ROLES.get(reading.event.type)
         if "control_state" in reading.roles:
             code = id_key(reading.first("control_state"))

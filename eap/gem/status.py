@@ -25,6 +25,7 @@ class Status:
     control: str = "unknown"
     """One of CONTROL_STATES; `online` or `offline` while the tool has not said more; or `unknown`."""
     process_state: Any = None
+    equipment_state: Any = None
     stage: str = "tcp"
     """How far the connection has come, or where it failed."""
     problem: str | None = None

@@ -38,6 +38,7 @@ class Tool:
         self.session = Session(
             channel, self.config.link.device_id, self.config.link.t3, self.config.limits.for_codec
         )
+        self.session.on_timeout = record.meters.note_timeout
         self.communicating = asyncio.Event()
         self.stirred = asyncio.Event()
         """The tool showed that its state has changed, so start-up should look again."""

@@ -49,6 +49,7 @@ class Session:
         self.t3 = t3
         self.plans: Plans | None = None
         """Given these, event reports and traces of a known layout are not decoded."""
+        self.on_timeout: Callable[[], None] = lambda: None
         self._device_id = device_id
         self._limits = limits
         # Some peers take any message with the system bytes of one of their own for its reply.
@@ -164,6 +165,7 @@ class Session:
         if answer.done():
             return
         answer.set_exception(ReplyTimeout(cause))
+        self.on_timeout()
         self._timeouts += 1
         if self._timeouts >= TIMEOUTS_TO_RECYCLE:
             self.channel.abort(f"{self._timeouts} messages in a row got no reply within T3 ({self.t3:g} s)")

@@ -37,6 +37,9 @@ class Publisher:
         # Stable, so that after a crash we replace our old session before its will can follow our status.
         identity = hashlib.sha256(f"{self.topics.prefix}\n{station.station}".encode()).hexdigest()
         self._client_id = station.mqtt.client_id or f"eap{identity[:20]}"
+        self.address = f"{station.mqtt.host}:{station.mqtt.tcp_port}"
+        self.problem = "not tried yet"
+        """Why we are not connected, while we are not."""
         self._online = True
         self._status_changed = self.retained.register(self.topics.status, self._status)
         self._delivery = Delivery(outbox, self.topics, self._status_changed)
@@ -47,7 +50,7 @@ class Publisher:
         return self._connection is not None
 
     async def run(self) -> NoReturn:
-        broker = f"{self._settings.host}:{self._settings.tcp_port}"
+        broker = self.address
         will = Publication(self.topics.status, to_json({"online": False}), True)
         loop = asyncio.get_running_loop()
         pause = _SHORTEST_PAUSE
@@ -56,6 +59,7 @@ class Publisher:
             try:
                 connection = await connect(self._settings, self._client_id, will)
             except BrokerError as error:
+                self.problem = str(error)
                 self._delivery.broker_was_away()
                 log.warning(
                     "cannot reach the broker; events wait in the store", broker=broker, why=str(error)
@@ -63,11 +67,8 @@ class Publisher:
             else:
                 version = "5" if connection.version_5 else "3.1.1"
                 log.info("connected to the broker", broker=broker, mqtt=version, backlog=self._outbox.backlog)
-                log.warning(
-                    "lost the broker; events wait in the store",
-                    broker=broker,
-                    why=await self._serve(connection),
-                )
+                self.problem = await self._serve(connection)
+                log.warning("lost the broker; events wait in the store", broker=broker, why=self.problem)
             pause = _SHORTEST_PAUSE if loop.time() - began > 10 else min(pause * 2, _LONGEST_PAUSE)
             await asyncio.sleep(pause)
 

@@ -41,6 +41,12 @@ class Retained:
         changed()
         return changed
 
+    def clear(self, under: str) -> None:
+        """Take the topics that start like this off the broker, until they are registered again."""
+        for topic in [each for each in self._sources if each.startswith(under)]:
+            self.on_too_large.pop(topic, None)
+            self.register(topic, lambda: None)
+
     def forget_broker(self) -> None:
         """A new connection may be to a broker that has lost everything."""
         self._stale = dict.fromkeys(self._sources)

@@ -1,6 +1,7 @@
 """The life of a request: stored, checked, run at most once, and answered."""
 
 import asyncio
+import contextlib
 from collections import Counter, deque
 from collections.abc import Awaitable, Callable, Mapping
 from typing import Any, Final, Literal, NoReturn, Protocol
@@ -93,6 +94,13 @@ class Desk:
         if self._running:
             await asyncio.wait(self._running, timeout=seconds)
 
+    async def let_finish(self, target: str, seconds: float) -> None:
+        """Wait a moment for the requests that are open on this target."""
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                while self._open[target]:
+                    await asyncio.sleep(0.02)
+
     async def _admit(self, request: Request) -> None:
         arguments = (request.op, request.payload, self._max_bytes)
         large = len(request.payload) > LARGE_BODY
@@ -141,6 +149,8 @@ class Desk:
             begun = True
 
         try:
+            if request.target not in self._targets:
+                raise Refusal(f"a reload has just taken {request.target} away")
             result = await self._targets[request.target].perform(request.op, reading.arguments, begin)
             self._answer(number, reading.id, "ok", result)
         except asyncio.CancelledError:

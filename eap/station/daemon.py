@@ -9,25 +9,25 @@ from typing import Final
 import structlog
 
 from eap.cells.cell import Cell
-from eap.cells.flows import FLOWS
 from eap.config.station import Config
 from eap.gem.host import Host
-from eap.gem.record import ToolRecord
 from eap.mes.embedded import embedded_broker
 from eap.mes.publisher import Publisher
 from eap.ops.desk import Desk, Target
-from eap.ops.tools import ToolTarget
-from eap.station.description import Description
-from eap.station.links import Links
+from eap.station.gauges import Gauges
+from eap.station.reload import Reloader
+from eap.station.roster import REQUEST_SECONDS, Roster
+from eap.station.status_socket import status_socket
 from eap.station.systemd import feed_watchdog, notify
+from eap.station.vitals import Vitals
+from eap.store.housekeeping import Housekeeping
 from eap.store.journal import Journal
 from eap.store.outbox import Outbox
 from eap.store.requests import Requests
 from eap.store.store import Store, open_store
 from eap.tasks import cancel
+from eap.web.console import Console
 
-REQUEST_SECONDS: Final = 2
-SEPARATE_SECONDS: Final = 4
 PUBLISH_SECONDS: Final = 3
 
 log = structlog.get_logger()
@@ -40,6 +40,9 @@ class Station:
     hosts: dict[str, Host]
     publisher: Publisher
     cells: dict[str, Cell]
+    reloader: Reloader
+    vitals: Vitals
+    console: Console
 
 
 @contextlib.asynccontextmanager
@@ -58,36 +61,48 @@ async def run_station(config: Config) -> AsyncIterator[Station]:
         desk = Desk(requests, targets, settings.mqtt.request_bytes)
         publisher.requests.on_request = desk.submit
         await desk.settle_leftovers()
-        links = stack.enter_context(contextlib.closing(Links()))
-        hosts, tools, cells = {}, {}, {}
-        for id, tool in config.tools.items():
-            record = await ToolRecord.load(tool, journal)
-            record.on_change = publisher.retained.register(publisher.topics.of(id, "state"), record.state)
-            await Description(record, publisher, settings.mqtt.description_bytes).start()
-            hosts[id] = Host(record, links.for_tool(tool, record.show_line))
-            targets[id] = tools[id] = ToolTarget(hosts[id], publisher.replay)
-        for id, wanted in config.cells.items():
-            cell = Cell(id, wanted, FLOWS[wanted.flow](wanted, config.tools), journal, tools)
-            cell.on_change = publisher.retained.register(publisher.topics.of(id, "state"), cell.state)
-            targets[id] = cells[id] = await cell.start()
-            stack.push_async_callback(cell.detach)
 
+        roster = Roster(settings, journal, publisher, desk, targets)
+        stack.push_async_callback(lambda: roster.remove(list(roster.hosts), list(roster.cells)))
+        for tool in config.tools.values():
+            await roster.add_tool(tool)
+        for id, cell in config.cells.items():
+            await roster.add_cell(id, cell)
+
+        housekeeping = await Housekeeping.open(store, outbox)
+        housekeeping.open_lots, housekeeping.counting = roster.open_lots, roster.counting
+        gauges = Gauges(store, settings.store.path, outbox)
+        gauges.on_sample = roster.show_low_disk
+
+        async def follow(files: Config) -> None:
+            housekeeping.retain(files.station.store.retention)
+            gauges.low_disk = files.station.store.low_disk
+            await console.follow(files.station.http, files.station.reports)
+
+        reloader = Reloader(config, store, roster, follow)
+        vitals = Vitals(settings.station, journal, outbox, publisher, roster, housekeeping, gauges, reloader)
+        console = Console(settings.store.path, vitals.snapshot)
+        stack.push_async_callback(console.close)
+        await follow(config)
+        await gauges.sample()
+        await stack.enter_async_context(status_socket(settings.store.path, vitals.snapshot))
+
+        chores = [
+            asyncio.create_task(each.run()) for each in (reloader, housekeeping, gauges, roster.history)
+        ]
         services = [asyncio.create_task(each) for each in (publisher.run(), desk.run(), feed_watchdog(store))]
-        serving = [asyncio.create_task(host.run()) for host in hosts.values()]
-        stack.push_async_callback(cancel, *services, *serving)
-        log.info("started", station=settings.station, tools=len(hosts), store=str(settings.store.path))
-        notify(f"READY=1\nSTATUS=serving {len(hosts)} tools")
-        yield Station(store, outbox, hosts, publisher, cells)
+        stack.push_async_callback(cancel, *chores, *services)
+        roster.serve()
+        log.info("started", station=settings.station, tools=len(roster.hosts), store=str(settings.store.path))
+        notify(f"READY=1\nSTATUS=serving {len(roster.hosts)} tools")
+        yield Station(store, outbox, roster.hosts, publisher, roster.cells, reloader, vitals, console)
 
         notify("STOPPING=1")
-        await asyncio.gather(
-            desk.close(REQUEST_SECONDS), *(each.stop(REQUEST_SECONDS) for each in cells.values())
-        )
-        for host in hosts.values():
-            host.stop()
+        await cancel(*chores)
+        await asyncio.gather(desk.close(REQUEST_SECONDS), roster.quiesce(roster.hosts, roster.cells))
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(SEPARATE_SECONDS):
-                await asyncio.gather(*serving)
+            async with asyncio.timeout(1):
                 await store.writer.commit()
+                await housekeeping.summarise()  # so that a report on the stopped store is whole
         await publisher.finish(PUBLISH_SECONDS)
         log.info("stopped", unpublished=outbox.backlog + outbox.undelivered)

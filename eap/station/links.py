@@ -31,6 +31,13 @@ class Links:
         port = self._ports.setdefault((link.host, link.port), PassivePort(link.host, link.port))
         return PassiveLink(port, tool.id, link.device_id, link.peer, settings)
 
+    def release(self, tool: str) -> None:
+        """Once its host has stopped. A port that no other tool shares is closed."""
+        for place, port in list(self._ports.items()):
+            port.links[:] = [each for each in port.links if each.name != tool]
+            if not port.links:
+                self._ports.pop(place).close()
+
     def close(self) -> None:
         for port in self._ports.values():
             port.close()

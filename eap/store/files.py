@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import IO, Final
 
 BUSY_SECONDS: Final = 2.0
+SIDE_FILES: Final = ("", "-wal", "-shm")
 
 
 class StoreError(Exception):
@@ -57,3 +58,8 @@ def make_durable(db: sqlite3.Connection) -> None:
         raise StoreError("its file system cannot hold a write-ahead log. Use a local disk.")
     db.execute("PRAGMA synchronous = FULL")
     db.execute(f"PRAGMA journal_size_limit = {64 * 1024 * 1024}")
+
+
+def is_part_of(path: Path, store: Path) -> bool:
+    store = store.resolve()
+    return path.resolve() in [store.with_name(store.name + each) for each in (*SIDE_FILES, ".lock", ".sock")]

@@ -3,6 +3,7 @@
 import secrets
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any, Final, Literal, Self
 from urllib.parse import quote
@@ -31,6 +32,8 @@ class Journal:
     def __init__(self, store: Store, station: str) -> None:
         self.store = store
         self.on_committed: Callable[[list[StoredEvent]], None] = lambda events: None
+        self.traffic: Counter[tuple[str, str]] = Counter()
+        """Messages since the start, by tool and direction."""
         self._writer = store.writer
         self._station = station
         # New at every start, so that not even a fresh or restored store uses an event id again.
@@ -53,6 +56,7 @@ class Journal:
 
     def message(self, tool: str, direction: Literal["in", "out"], message: Message, time_ms: int) -> int:
         self._message += 1
+        self.traffic[tool, direction] += 1
         header = (message.stream, message.function, int(message.wait), message.device_id, message.system)
         self._writer.add(_MESSAGES, (self._message, tool, time_ms, direction, *header, message.body))
         return self._message

@@ -13,7 +13,7 @@ import structlog
 
 from eap.events.model import to_json
 from eap.store.files import StoreError, connect, lock, make_durable
-from eap.store.migrate import migrate, schema_version
+from eap.store.migrate import migrate, migration_files, schema_version
 from eap.store.writer import Writer
 
 T = TypeVar("T")
@@ -27,15 +27,32 @@ _CLOSE_SECONDS: Final = 5.0
 log = structlog.get_logger()
 
 
+class _Reader:
+    def __init__(self, path: Path, name: str) -> None:
+        self._db = connect(path, read_only=True)
+        self._thread = ThreadPoolExecutor(1, name)
+
+    async def run(self, query: Callable[[sqlite3.Connection], T]) -> T:
+        return await asyncio.get_running_loop().run_in_executor(self._thread, query, self._db)
+
+    def close(self) -> None:
+        self._thread.shutdown()
+        self._db.close()
+
+
 class Store:
-    def __init__(self, writer: Writer, reader: sqlite3.Connection, thread: ThreadPoolExecutor) -> None:
+    def __init__(self, writer: Writer, reader: _Reader, aside: _Reader) -> None:
         self.writer = writer
-        self._reader, self._thread = reader, thread
+        self._reader, self._aside = reader, aside
         self._probes = 0
 
     async def read(self, query: Callable[[sqlite3.Connection], T]) -> T:
         """Run a query off the event loop. It sees what is committed."""
-        return await asyncio.get_running_loop().run_in_executor(self._thread, query, self._reader)
+        return await self._reader.run(query)
+
+    async def read_aside(self, query: Callable[[sqlite3.Connection], T]) -> T:
+        """For background work, which requests and the outbox must not wait behind."""
+        return await self._aside.run(query)
 
     async def rows(self, sql: str, *parameters: Any) -> list[Any]:
         return await self.read(lambda db: db.execute(sql, parameters).fetchall())
@@ -75,12 +92,12 @@ async def open_store(path: Path) -> AsyncIterator[Store]:
             schema_version(db)  # before the pragmas, which would change a file that is not ours
             make_durable(db)
             migrate(db)
-            reader = stack.enter_context(contextlib.closing(connect(path, read_only=True)))
+            reader = stack.enter_context(contextlib.closing(_Reader(path, "store-reader")))
+            aside = stack.enter_context(contextlib.closing(_Reader(path, "store-aside")))
             on_failure.pop_all()
-        thread = stack.enter_context(ThreadPoolExecutor(1, "store-reader"))
         writer = Writer(db)
         try:
-            yield Store(writer, reader, thread)
+            yield Store(writer, reader, aside)
         finally:
             stack.close()  # the last connection to close folds the log into the file, if it can write
             if not await writer.close(_CLOSE_SECONDS):
@@ -90,11 +107,13 @@ async def open_store(path: Path) -> AsyncIterator[Store]:
 
 
 @contextlib.contextmanager
-def read_store(path: Path) -> Iterator[sqlite3.Connection]:
-    """For any other command, whether or not the daemon runs. Raises StoreError."""
+def read_store(path: Path, *, current: bool = False) -> Iterator[sqlite3.Connection]:
+    """For any other command, whether or not the daemon runs. `current`: with all migrations. Raises StoreError."""
     if not path.exists():
         raise StoreError(f"there is no store at {path} yet. `eap run` creates it.")
     with explained(path), contextlib.closing(connect(path, read_only=True)) as db:
         if not schema_version(db):
             raise StoreError("it is still empty. `eap run` sets it up.")
+        if current and schema_version(db) < len(migration_files()):
+            raise StoreError("it is from an older version. `eap run` upgrades it.")
         yield db

@@ -8,12 +8,15 @@ import asyncio
 import queue
 import sqlite3
 import threading
+import time
 from collections.abc import Callable, Hashable, Sequence
 from functools import lru_cache
 from itertools import chain
 from typing import Any, Final
 
 import structlog
+
+from eap.meters import Histogram
 
 Row = Sequence[Any]
 
@@ -47,6 +50,7 @@ class Writer:
         self._stall: asyncio.TimerHandle | None = None
         self._jobs: queue.SimpleQueue[_Group | None] = queue.SimpleQueue()
         self.problem: str | None = None
+        self.commits = Histogram()
         self.working = asyncio.Event()
         self.failing = asyncio.Event()
         self.working.set()
@@ -170,6 +174,7 @@ class Writer:
         db = self._db
         if not (group.rows or group.keyed or group.statements):
             return
+        began = time.monotonic()
         db.execute("BEGIN IMMEDIATE")
         try:
             keyed = ((table, list(rows.values())) for table, rows in group.keyed.items())
@@ -183,6 +188,7 @@ class Writer:
         except BaseException:
             db.rollback()
             raise
+        self.commits.add(time.monotonic() - began)
 
 
 @lru_cache(maxsize=1024)

@@ -46,6 +46,7 @@ async def test_start_up_follows_the_fabs_order(floor):
         "link": "up",
         "communicating": True,
         "control": "online_remote",
+        "equipment_state": None,
         "process_state": "IDLE",
         "stage": "ready",
         "problem": None,

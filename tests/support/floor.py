@@ -144,7 +144,7 @@ class Floor:
 
     def state(self, id="T1"):
         if self.station:
-            return self.station.hosts[id].record.state()
+            return self.station.hosts[id].record.state() if id in self.station.hosts else {}
         return self.mes.last(f"{self.prefix}/{id}/state")
 
     def warnings(self, id="T1"):

@@ -42,7 +42,10 @@ class Mes:
         self.client.loop_stop()
 
     def _on_message(self, client, userdata, message):
-        if "/request/" in message.topic or not message.payload:
+        if "/request/" in message.topic:
+            return
+        if not message.payload:  # a retained topic is cleared
+            self._last.pop(message.topic, None)
             return
         payload = strict_json(message.payload)
         self.messages.append(message)

@@ -18,7 +18,7 @@ _EVENTS: Final = """
     ControlJobPaused ControlJobResumed
     GlassStart GlassComplete GlassEjected GlassInspection FlipStart FlipEnd
     ModuleStart ModuleComplete RecipeStepStart RecipeStepComplete
-    MaterialMounted MaterialUnmounted MaterialUsed OperatorChange
+    MaterialMounted MaterialUnmounted MaterialUsed OperatorChange EquipmentIdle EquipmentRun
 """
 
 
@@ -29,6 +29,7 @@ def dictionary(model: str) -> Dictionary:
     found.variables += [
         Variable(id, name, value, "data") for id, (name, value) in enumerate(values.items(), 201)
     ]
+    found.variables.append(Variable(6, "EquipmentState", A("IDLE")))
     found.events |= {name: ceid for ceid, name in enumerate(_EVENTS.split(), 2001)}
     found.alarms.append(Alarm(GLASS_ALARM, 7, "Glass needs attention"))
     return found

@@ -37,6 +37,8 @@ class Line:
         """How often each glass has had each recipe."""
         self.to_eject: set[str] = set()
         self.steps = 1
+        self.tells_state = False
+        """Whether it reports RUN and IDLE, which the fab's process flow does not list."""
         self.gate = asyncio.Event()
         """Cleared, the robot waits before its next glass."""
         self.gate.set()
@@ -72,7 +74,13 @@ class Line:
             jobs = {link: link.head for link in self.control_jobs.values() if link.head}
             for job in jobs.values():
                 job.at_work = True
+            self._enter("Run")
             await self._run(list(jobs.values()), pace)
+            self._enter("Idle")
+
+    def _enter(self, state: str) -> None:
+        for link in self.control_jobs if self.tells_state else ():
+            link.announce(f"Equipment{state}", EquipmentState=A(state.upper()))
 
     async def _run(self, jobs: list[ControlJob], pace: float) -> None:
         lead = jobs[0]

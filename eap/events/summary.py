@@ -9,13 +9,13 @@ _WIDTH: Final = 160
 
 def summarise(event: dict[str, Any]) -> str:
     data, type = event["data"], event["type"].removeprefix("eap.")
-    line = f"{data['tool']:<8} {event['type']:<25} {data['lot'] or '-':<9} {_gist(type, data)}"
+    line = f"{data['tool']:<8} {event['type']:<25} {data['lot'] or '-':<9} {gist(type, data)}"
     line += "".join(f" ({flag})" for flag in ("spooled", "redelivered", "reconciled") if data.get(flag))
     # A tool's text must not be able to drive the terminal.
     return "".join(char if char.isprintable() else "\ufffd" for char in line.rstrip())
 
 
-def _gist(type: str, data: dict[str, Any]) -> str:
+def gist(type: str, data: dict[str, Any]) -> str:
     if type == "bin.result":
         return "hard bins " + " ".join(str(unit["hard_bin"]) for unit in data["units"])[:_WIDTH]
     if "control_job" in data:
@@ -53,5 +53,10 @@ def _gist(type: str, data: dict[str, Any]) -> str:
     rest = data.get(
         "values", {key: value for key, value in data.items() if key not in ("tool", "lot", "name")}
     )
-    text = f"{data.get('name') or data.get('ceid', '')} {to_json(rest).decode()}".lstrip()
+    pairs = (
+        f"{key}={value if isinstance(value, str) else to_json(value).decode()}"
+        for key, value in rest.items()
+        if value is not None
+    )
+    text = " ".join([str(data.get("name") or data.get("ceid", "")), *pairs]).lstrip()
     return text if len(text) <= _WIDTH else text[:_WIDTH] + "..."

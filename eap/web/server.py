@@ -1,0 +1,142 @@
+"""The routes. What is in memory is answered here; whatever reads the store goes to another process."""
+
+import asyncio
+import math
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+from typing import Any, Final
+
+from aiohttp import web
+
+from eap.config.operation import Calendar, Http
+from eap.events.model import to_json
+from eap.web import metrics
+from eap.web.access import Access
+from eap.web.readers import Readers
+
+Json = dict[str, Any]
+
+QUESTIONS: Final = ("history", "traces", "messages", "lots", "lot", "map", "defects", "report")
+LISTED_ALARMS: Final = 5
+_FRESH_SECONDS: Final = 0.25
+_STATIC: Final = Path(__file__).parent / "static"
+_TYPES: Final = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+_HEADERS: Final = {
+    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-store",
+}
+
+
+def _json(body: object, status: int = 200) -> web.Response:
+    encoded = body if isinstance(body, bytes) else to_json(body)
+    return web.Response(body=encoded, status=status, content_type="application/json")
+
+
+def _error(status: int, text: str) -> web.Response:
+    return _json({"error": text}, status)
+
+
+class Server:
+    def __init__(
+        self, settings: Http, token: str | None, calendar: Calendar, store: Path, snapshot: Callable[[], Json]
+    ) -> None:
+        self._settings, self._access, self._take_snapshot = settings, Access(settings, token), snapshot
+        self._readers = Readers(store, calendar)
+        self._files = {each.name: each.read_bytes() for each in _STATIC.iterdir() if each.suffix in _TYPES}
+        self._taken = -math.inf
+        self._snapshot: Json = {}
+        self._scraping = asyncio.Lock()
+        app = web.Application(middlewares=[self._guard], client_max_size=1024)
+        app.router.add_get("/", self._file)
+        app.router.add_get("/static/{name}", self._file)
+        app.router.add_get("/healthz", self._health)
+        app.router.add_get("/metrics", self._metrics)
+        app.router.add_get("/api/station", self._station)
+        app.router.add_get("/api/{kind:tools|cells}", self._list)
+        app.router.add_get("/api/{kind:tool|cell}", self._one)
+        app.router.add_get(f"/api/{{question:{'|'.join(QUESTIONS)}}}", self._ask)
+        self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.2, keepalive_timeout=30)
+
+    async def listen(self) -> None:
+        if self._runner.server is None:
+            await self._runner.setup()
+        site = web.TCPSite(self._runner, self._settings.host, self._settings.port)
+        try:
+            await site.start()
+        except BaseException:
+            await site.stop()
+            raise
+
+    async def close(self) -> None:
+        await self._runner.cleanup()
+        await self._readers.close()
+
+    def _now(self) -> Json:
+        """However many ask, a large station is looked at only a few times a second."""
+        now = asyncio.get_running_loop().time()
+        if now - self._taken > min(_FRESH_SECONDS, len(self._snapshot.get("tools", ())) / 1000):
+            self._snapshot, self._taken = self._take_snapshot(), now
+        return self._snapshot
+
+    @web.middleware
+    async def _guard(
+        self, request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
+    ) -> web.StreamResponse:
+        own = request.get_extra_info("sockname")
+        response: web.StreamResponse
+        if not self._access.knows_host(request.headers.get("Host", ""), own and own[0]):
+            response = _error(403, "this station does not go by that name. Add it to `http.names`.")
+        elif not self._access.admits(request.headers.get("Authorization", "")):
+            response = _error(401, "this needs the station's token: as a bearer token, or as the password.")
+            response.headers["WWW-Authenticate"] = 'Basic realm="eap"'
+        else:
+            try:
+                response = await handler(request)
+            except web.HTTPMethodNotAllowed:
+                response = _error(405, "the console only reads.")
+                response.headers["Allow"] = "GET, HEAD"
+            except web.HTTPNotFound:
+                response = _error(404, "there is no such page.")
+        response.headers.update(_HEADERS)
+        return response
+
+    async def _file(self, request: web.Request) -> web.Response:
+        name = request.match_info.get("name", "index.html")
+        if name not in self._files:
+            raise web.HTTPNotFound
+        if name == "index.html":
+            await self._readers.warm_up()
+        return web.Response(body=self._files[name], content_type=_TYPES[Path(name).suffix], charset="utf-8")
+
+    async def _health(self, request: web.Request) -> web.Response:
+        now = self._now()
+        return _json(
+            {key: now[key] for key in ("status", "problems")}, 503 if now["status"] == "failing" else 200
+        )
+
+    async def _metrics(self, request: web.Request) -> web.Response:
+        async with self._scraping:
+            body = await asyncio.to_thread(metrics.render, self._now())
+        return web.Response(body=body, headers={"Content-Type": metrics.CONTENT_TYPE})
+
+    async def _station(self, request: web.Request) -> web.Response:
+        now = self._now()
+        tools = [
+            each | {"alarms": each["alarms"][-LISTED_ALARMS:], "alarm_count": len(each["alarms"])}
+            for each in now["tools"]
+        ]
+        return _json(now | {"tools": tools})
+
+    async def _list(self, request: web.Request) -> web.Response:
+        return _json(sorted(self._now()[request.match_info["kind"]], key=lambda each: each["id"]))
+
+    async def _one(self, request: web.Request) -> web.Response:
+        kind, id = request.match_info["kind"], request.query.get("id")
+        found = next((each for each in self._now()[f"{kind}s"] if each["id"] == id), None)
+        return _json(found) if found else _error(404, f"this station has no such {kind}.")
+
+    async def _ask(self, request: web.Request) -> web.Response:
+        status, body = await self._readers.ask(request.match_info["question"], dict(request.query))
+        return _json(body, status)

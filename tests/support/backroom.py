@@ -1,0 +1,37 @@
+"""A store with its journal and housekeeping and no daemon, for history at times of the test's choosing."""
+
+import contextlib
+from types import SimpleNamespace
+
+from eap.events.model import Event
+from eap.store.housekeeping import Housekeeping
+from eap.store.journal import Journal
+from eap.store.outbox import Outbox
+from eap.store.store import open_store
+
+
+@contextlib.asynccontextmanager
+async def backroom(path):
+    async with open_store(path) as store:
+        journal = await Journal.open(store, "line")
+        outbox = await Outbox.open(journal)
+        housekeeping = await Housekeeping.open(store, outbox)
+
+        def tell(time, type, tool="T", lot=None, **data):
+            journal.events(tool, [Event(type, {"tool": tool, "lot": lot, **data})], time)
+
+        async def settle():
+            await store.writer.commit()
+            while await housekeeping.summarise() or await housekeeping.sweep():
+                pass
+
+        yield SimpleNamespace(
+            store=store, journal=journal, outbox=outbox, housekeeping=housekeeping, tell=tell, settle=settle
+        )
+
+
+def units(*hard_bins):
+    return [
+        {"site": at % 2 + 1, "unit": f"U{at}", "hard_bin": each, "soft_bin": None}
+        for at, each in enumerate(hard_bins)
+    ]
