@@ -113,9 +113,9 @@ class Journal:
             data=event.data,
         )
         payload = to_json(envelope)
-        self.sequence = self._topics[topic] = sequence
         lot = event.data.get("lot")
         row = (sequence, tool, kind, envelope.type, time_ms, lot, message_id, event.layout, payload.decode())
+        self.sequence = self._topics[topic] = sequence  # last: a lack of memory must leave no hole
         self._writer.add(_EVENTS, row)
         self._writer.put(_TOPICS, topic, (tool, kind, sequence))
         if event.layout is None:

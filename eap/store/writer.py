@@ -9,22 +9,18 @@ import queue
 import sqlite3
 import threading
 import time
-from collections.abc import Callable, Hashable, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Hashable
 from itertools import chain
-from typing import Any, Final
+from typing import Final
 
 import structlog
 
 from eap.meters import Histogram
-
-Row = Sequence[Any]
+from eap.store.inserts import Row, insert
 
 STALL_SECONDS: Final = 10.0
 RETRY_SECONDS: Final = 1.0
 LAZY_SECONDS: Final = 0.2
-# Each call into SQLite gives up the GIL and then waits for it, so rows go many to a statement.
-_ROWS_PER_STATEMENT: Final = 64
 
 log = structlog.get_logger()
 
@@ -179,9 +175,7 @@ class Writer:
         try:
             keyed = ((table, list(rows.values())) for table, rows in group.keyed.items())
             for table, rows in chain(group.rows.items(), keyed):
-                for start in range(0, len(rows), _ROWS_PER_STATEMENT):
-                    some = rows[start : start + _ROWS_PER_STATEMENT]
-                    db.execute(_insert(table, len(some[0]), len(some)), list(chain.from_iterable(some)))
+                insert(db, table, rows)
             for sql, parameters in group.statements:
                 db.execute(sql, parameters)
             db.execute("COMMIT")
@@ -189,9 +183,3 @@ class Writer:
             db.rollback()
             raise
         self.commits.add(time.monotonic() - began)
-
-
-@lru_cache(maxsize=1024)
-def _insert(table: str, columns: int, rows: int) -> str:
-    # REPLACE, because a commit that reported an error may have reached the disk after all.
-    return f"INSERT OR REPLACE INTO {table} VALUES " + ",".join([f"({','.join('?' * columns)})"] * rows)
