@@ -2,15 +2,17 @@
 
 import asyncio
 from collections.abc import Callable, Mapping
+from datetime import datetime
 from functools import partial
 from typing import Any, Self
 
 import structlog
 
+from eap.cells.clock import FlowClock
 from eap.cells.history import History, history, note
 from eap.config.cells import CellConfig
 from eap.config.problems import suggest
-from eap.events.model import Event
+from eap.events.model import Event, stamp_ms, to_ms
 from eap.events.orders import Refusal, read_arguments
 from eap.events.reports import Reading
 from eap.flows.flow import Action, Answered, Due, Flow, Heard, Input, Order, Presence, Step
@@ -36,6 +38,7 @@ class Cell:
         self._deadline: int | None = None
         self._shown: dict[str, Any] = {}
         self._stopped = False
+        self._clock = FlowClock(0, partial(journal.store.remember, id, "clock"))
 
     async def start(self) -> Self:
         """Before the hosts run, so that no message is missed."""
@@ -43,6 +46,7 @@ class Cell:
         self.flow_state = await store.recall(
             self.id, f"flow {self.config.flow}", flow.state_type, self.flow_state
         )
+        self._clock.ahead_ms = await store.recall(self.id, "clock", int, 0)
         left_open: list[Action] = await store.recall(self.id, "actions", list[Action], [])
         self._shown = flow.public(self.flow_state)
         self._open = list(left_open)
@@ -89,7 +93,7 @@ class Cell:
         if self._stopped:
             raise Refusal(f"{self.id} is being stopped or reloaded. Ask again, with a new id.")
         # No await from here to the response: both are in one commit.
-        return self._commit(self.flow.step(self.flow_state, order, now_ms())).result
+        return self._commit(self.flow.step(self.flow_state, order, self._clock.now_ms())).result
 
     def _on_reading(self, tool: str, reading: Reading) -> None:
         if step := self._feed(Heard(tool, reading)):
@@ -113,7 +117,7 @@ class Cell:
 
     def _feed(self, input: Input) -> Step[Any] | None:
         try:
-            step = self.flow.step(self.flow_state, input, now_ms())
+            step = self.flow.step(self.flow_state, input, self._clock.now_ms())
         except Exception as error:
             # The tool's message must still be stored and acknowledged.
             self._log.exception("internal error in a flow; its state is unchanged")
@@ -138,11 +142,17 @@ class Cell:
             store.writer.after_commit(partial(asyncio.get_running_loop().call_soon, self._show, step.state))
         self._publish(step.events)
         self._watch_deadline()
+        if self._clock.ahead_ms and self._deadline is None and not self.flow.busy(self.flow_state):
+            self._clock.rejoin()
         return step
 
     def _publish(self, events: list[Event]) -> None:
         for event in events:
             event.data = {"tool": self.id, "lot": None, **event.data}
+            if self._clock.ahead_ms and (started := event.data.get("started")):
+                event.data["started"] = stamp_ms(
+                    to_ms(datetime.fromisoformat(started)) - self._clock.ahead_ms
+                )
         if events:
             self.journal.events(self.id, events, now_ms())
         for sequence, event in enumerate(events, self.journal.sequence - len(events) + 1):
@@ -163,7 +173,7 @@ class Cell:
         self._deadline = deadline
         if deadline is not None:
             self._timer = asyncio.get_running_loop().call_later(
-                max(deadline - now_ms(), 10) / 1000, self._on_timer
+                max(deadline - self._clock.now_ms(), 10) / 1000, self._on_timer
             )
 
     async def _carry_out(self, action: Action) -> None:

@@ -73,6 +73,8 @@ class Host:
         finally:
             self.tool = None
             channel.abort("we closed the link")
+            if record.status.stage == "ready":
+                record.update(stage="link")  # before any await, or a cell would blame the tool for a refusal
             await tool.stop_tasks()
 
     async def _watch(self, channel: Channel) -> None:
