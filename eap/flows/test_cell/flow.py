@@ -126,6 +126,8 @@ def _on_told(turn: Turn, part: Part, answer: Answered) -> None:
     side.state = MODELS[part].known(roles.get("process_state", [None])[0])
     if side.program == "selected" and side.accepted and side.state == "READY":
         side.program = "ready"
+    elif side.program == "selected" and not side.accepted and side.state == "IDLE":
+        side.program = "none"  # a crash or a lost link has swallowed PP-SELECT
     if part == "handler":
         handler.on_told(turn, roles)
     else:
