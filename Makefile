@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench chaos clean
 
 demo: .venv/.run
 	$(BIN)/eap demo $(ARGS)
@@ -17,6 +17,9 @@ lint: .venv/.lint
 
 bench: .venv/.test
 	$(BIN)/python -m benchmarks $(ARGS)
+
+chaos: .venv/.test
+	PATH="$$PATH:/usr/sbin" $(BIN)/python -m chaos $(ARGS)
 
 clean:
 	rm -rf .venv dist

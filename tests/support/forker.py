@@ -8,9 +8,10 @@ import sys
 
 
 class Forker:
-    def __init__(self, station_file, log_file):
+    def __init__(self, station_file, log_file, launcher=("-P", __file__)):
+        """`launcher`: Python's arguments for a program that ends by calling `serve`."""
         self.pid = None
-        command = [sys.executable, "-P", __file__, station_file, log_file]
+        command = [sys.executable, *launcher, station_file, log_file]
         self._parent = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
 
     def __enter__(self):
@@ -32,7 +33,7 @@ class Forker:
         self.pid = None
 
 
-if __name__ == "__main__":
+def serve(station_file, log_file):
     from eap.cli.main import app
 
     child = None
@@ -40,12 +41,16 @@ if __name__ == "__main__":
         if child:
             os.waitpid(child, 0)
         if not (child := os.fork()):
-            os.dup2(os.open(sys.argv[2], os.O_WRONLY | os.O_APPEND | os.O_CREAT), 2)
+            os.dup2(os.open(log_file, os.O_WRONLY | os.O_APPEND | os.O_CREAT), 2)
             os.dup2(2, 1)
             with contextlib.suppress(SystemExit):
-                app(["run", sys.argv[1]])
+                app(["run", station_file])
             os._exit(0)
         print(child, flush=True)
     if child:
         os.kill(child, signal.SIGKILL)
         os.waitpid(child, 0)
+
+
+if __name__ == "__main__":
+    serve(*sys.argv[1:])
