@@ -20,6 +20,7 @@ from eap.link.hsms.passive import PassiveLink, PassivePort
 from eap.link.secs1.settings import Secs1Settings
 from eap.sim.bonder import Bonder
 from eap.sim.from_file import FileTool
+from eap.sim.gem300.operator import OneLinkLine
 from eap.sim.handler import Handler
 from eap.sim.inspector import Inspector
 from eap.sim.lines import PtyLine, TerminalServer
@@ -35,14 +36,16 @@ class Kind(StrEnum):
     HANDLER = "handler"
     TESTER = "tester"
     INSPECTOR = "inspector"
+    GEM300 = "gem300"
 
 
-_TOOLS: dict[Kind, type[Sorter | Bonder | Handler | Tester | Inspector]] = {
+_TOOLS: dict[Kind, type[Sorter | Bonder | Handler | Tester | Inspector | OneLinkLine]] = {
     Kind.SORTER: Sorter,
     Kind.BONDER: Bonder,
     Kind.HANDLER: Handler,
     Kind.TESTER: Tester,
     Kind.INSPECTOR: Inspector,
+    Kind.GEM300: OneLinkLine,
 }
 
 

@@ -23,7 +23,9 @@ _POLL: Final = 0.005
 
 
 class Line:
-    def __init__(self, *, links: int = 2, ports: int = 2, one_event: bool = True, t3: float = 45) -> None:
+    def __init__(
+        self, *, links: int = 2, ports: int = 2, one_event: bool = True, t3: float = 45, seed: int = 0
+    ) -> None:
         self.tool = Equipment(dictionary("COAT1"), t3=t3)
         self.efem = Equipment(dictionary("EFEM2"), t3=t3) if links == 2 else self.tool
         self.tool.recipes.stored = {name: A(name) for name in RECIPES}
@@ -43,7 +45,7 @@ class Line:
         """Cleared, the robot waits before its next glass."""
         self.gate.set()
         self.material: tuple[str, int] | None = None
-        self._random = random.Random(0)
+        self._random = random.Random(seed)
         self.efem.commands.known |= {
             "BUZZER": Command(lambda _: DONE, {"ON": Format.BOOLEAN}),
             "SIGNAL-TOWER": Command(lambda _: DONE, {"COLOR": Format.A, "STATUS": Format.A}),
