@@ -39,6 +39,7 @@ class Cell:
         self._shown: dict[str, Any] = {}
         self._stopped = False
         self._clock = FlowClock(0, partial(journal.store.remember, id, "clock"))
+        self._in_order = asyncio.Lock()
 
     async def start(self) -> Self:
         """Before the hosts run, so that no message is missed."""
@@ -86,8 +87,8 @@ class Cell:
         if op not in self.flow.orders:
             raise Refusal(f"a {self.config.flow} cell has no op `{op}`. {suggest(op, self.flow.orders)}")
         order = Order(op, read_arguments(self.flow.orders[op], arguments))
-        if not self.flow.busy(self.flow_state):
-            for tool in self._tools.values():
+        async with self._in_order:
+            for tool in () if self.flow.busy(self.flow_state) else self._tools.values():
                 await tool.started_up()
         await begin()
         if self._stopped:
@@ -100,8 +101,11 @@ class Cell:
             reading.event.data.update(step.context)
 
     def _on_status(self, tool: str) -> None:
-        status = self._tools[tool].host.record.status
-        presence = Presence(tool, status.stage == "ready" and status.online, status.control == "online_local")
+        host = self._tools[tool].host
+        status = host.record.status
+        ready = status.stage == "ready" and status.online
+        spools = not ready or bool(host.tool and host.tool.spools)
+        presence = Presence(tool, ready, status.control == "online_local", spools)
         if self._presence.get(tool) != presence:
             self._presence[tool] = presence
             self._feed(presence)

@@ -49,6 +49,7 @@ class Presence(Struct, frozen=True):
     ready: bool
     """On line and set up, with its spool read. Until then actions are `refused`."""
     local: bool = False
+    spools: bool = True
 
 
 class Order(Struct, frozen=True):

@@ -1,5 +1,6 @@
 """Ops on carriers and ports (stream 3, E87)."""
 
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Final, Literal
 
@@ -56,7 +57,10 @@ async def read_all(tool: Tool, type: str, attributes: tuple[str, ...]) -> dict[s
 
 def state_name(names: Mapping[int, str], code: Any) -> str | None:
     key = None if isinstance(code, list | dict) else id_key(code)
-    return names.get(key) if isinstance(key, int) else None
+    if isinstance(key, str):  # in words, such as EXECUTING or WAITING_FOR_START
+        word = re.sub("[ -]", "_", key.lower()).partition("_for_")[0]
+        return word if word in names.values() else None
+    return None if key is None else names.get(key)
 
 
 async def _act(tool: Tool, function: int, *parts: Item) -> Any:

@@ -2,9 +2,12 @@
 
 import pytest
 
+from eap.ops.carriers import state_name
+from eap.secs.gem300 import CONTROL_JOB_STATES
 from eap.secs.items import A
 from eap.sim.control import State
 from eap.sim.core import Silence
+from eap.sim.gem300.control_jobs import ControlJob
 from eap.sim.gem300.ports import Carrier
 from tests.support.floor import heard, sent_to
 from tests.support.glass import PROFILE, Glass, tap
@@ -258,3 +261,38 @@ async def test_an_event_that_never_comes_is_asked_for(floor):
     cell.load()
     await cell.event("lot.completed")
     assert cell.starts() == {id: 1}
+
+
+async def test_a_lot_that_may_have_ended_unheard_is_held_until_its_end_is_heard(floor):
+    cell = await in_mid_lot(floor)
+    await floor.stop()
+    del cell.efem.handlers[6, 23], cell.efem.handlers[14, 1]
+    await floor.start()
+    assert "may have ended unheard" in (await cell.event("job.held"))["reason"]
+    cell.line.gate.set()
+    await cell.event("lot.completed")
+
+
+@pytest.mark.parametrize("answer", ["refused", "lost"])
+async def test_a_start_behind_a_job_that_is_not_ours_is_held(floor, answer):
+    cell = await Glass(floor).start(link={"t3": 1})
+    queue = cell.line.control_jobs[cell.efem]
+    queue.jobs["MANUAL"] = ControlJob("MANUAL", [], "X", None, False)
+    queue.starts_only_at_head = True
+
+    def keep_silent(item):
+        raise Silence
+
+    if answer == "lost":
+        cell.efem.handlers[16, 27] = keep_silent
+    await cell.job()
+    cell.load()
+    assert "not ours" in (await cell.event("job.held"))["reason"]
+    assert len(heard(cell.efem, "S16F27")) == (1 if answer == "lost" else 11)
+
+
+def test_states_may_come_as_words():
+    states = [
+        state_name(CONTROL_JOB_STATES, each) for each in ("EXECUTING", "Waiting For Start", "3", "odd", None)
+    ]
+    assert states == ["executing", "waiting", "executing", None, None]

@@ -94,8 +94,10 @@ def _job_action_failed(work: Work, run: Run, kind: str, answered: Answered) -> N
         # Some tools take CJStart only from the head of their queue. It was refused, so sending it again is safe.
         if run.stage != "starting" or work.put_off(run) or queued_behind:
             run.setbacks *= not queued_behind
-            return
-    elif _NOT_NOW in codes and work.put_off(run):
+        else:
+            work.hold(run, f"{action.tool} keeps refusing CJStart. Is a job that is not ours ahead of it?")
+        return
+    if _NOT_NOW in codes and work.put_off(run):
         return
     if kind == "start" and run.stage != "starting":
         return  # its operator started it meanwhile

@@ -131,7 +131,11 @@ def _on_presence(work: Work, presence: Presence) -> None:
     was_ours = bool(state.ready.get(tool)) and not state.local.get(tool)
     state.ready[tool], state.local[tool] = presence.ready, presence.local
     is_ours = presence.ready and not presence.local
-    if not presence.ready:
+    if presence.ready:
+        state.without_spool = [each for each in state.without_spool if each != tool] + [tool] * (
+            not presence.spools
+        )
+    else:
         note_gap(work, tool)
     if was_ours == is_ours:
         return

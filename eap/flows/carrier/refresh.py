@@ -41,6 +41,11 @@ def on_answer(work: Work, answered: Answered) -> None:
     if answered.status != "ok":
         for action in doubts if question.gates else ():
             _undecided(work, action, f"{tool} cannot say ({answered.error})")
+        blind = op == "control_jobs" and tool == work.layout.efem and tool in state.without_spool
+        for run in work.runs("running") if blind else ():
+            # Its end, if that is still to be reported, lifts the hold.
+            if run.gap and not run.finished:
+                work.hold(run, f"the lot may have ended unheard: {tool} has no spool, and cannot say")
     elif op == "carriers":
         _on_carriers(work, answered.result, doubts if question.gates else None)
     else:
@@ -160,6 +165,9 @@ def _on_control_job(
             work.hold(run, f"{tool} took our CJStart, yet the control job waits for one")
     # In the queue, a CJStart that the tool has noted looks like none. We ask again when its turn comes.
     in_queue = found.get(run.id) in ("queued", "selected") and work.runs("running", "undoing")
+    foreign = [id for id, each in found.items() if work.run(id) is None and each != "completed"]
+    if start and foreign and not in_queue and found.get(run.id) in ("queued", "selected"):
+        _undecided(work, start[0], f"it waits behind {foreign[0]}, which is not ours")
     _forget_tries(run, doubts)
     _settle(work, [each for each in doubts if not (each in start and (in_queue or run.held))])
 

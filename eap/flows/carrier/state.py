@@ -103,6 +103,7 @@ class Usage(Struct):
 class State(Struct):
     ready: dict[str, bool] = {}
     local: dict[str, bool] = {}
+    without_spool: list[str] = []
     carriers: list[Carrier] = []
     runs: list[Run] = []
     open: list[Action] = []

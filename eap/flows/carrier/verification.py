@@ -46,7 +46,7 @@ def advance(work: Work, carrier: Carrier) -> None:
         carrier.since_ms, carrier.setbacks = work.now, carrier.setbacks + 1
         if carrier.setbacks <= MAX_SETBACKS:
             work.ask(efem)
-        elif run:
+        elif run := next(iter(_following(work, carrier)), None) if carrier.stage == "recreating" else run:
             work.hold(
                 run, f"{efem} does not report the next step for {carrier.id}, which is at `{carrier.stage}`"
             )
@@ -120,10 +120,13 @@ def _send_back(work: Work, carrier: Carrier, run: Run | None) -> None:
         work.publish("carrier.stuck", None, carrier, detail="the tool named neither the carrier nor its port")
 
 
+def _following(work: Work, carrier: Carrier) -> list[Run]:
+    """The runs that wait for this carrier to run again without unloading."""
+    return [each for each in work.runs("waiting") if each.order.recreate and each.order.carrier == carrier.id]
+
+
 def _recreate(work: Work, carrier: Carrier) -> None:
-    wanted = [
-        each for each in work.runs("waiting") if each.order.recreate and each.order.carrier == carrier.id
-    ]
+    wanted = _following(work, carrier)
     told = "port.ready_to_unload" in work.layout.roles[work.layout.efem]
     if wanted and not wanted[0].held and (carrier.ready_to_unload or not told):
         _act(work, "recreate", carrier, "CarrierReCreate")
