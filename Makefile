@@ -7,7 +7,7 @@ demo: .venv/.run
 	$(BIN)/eap demo $(ARGS)
 
 test: .venv/.test
-	$(BIN)/pytest -n 3 $(ARGS)
+	$(BIN)/pytest -n 4 --dist worksteal $(ARGS)
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

@@ -8,7 +8,7 @@ import sys
 import time
 from pathlib import Path
 
-import eap.cli.main  # noqa: F401
+import eap.cli.run  # noqa: F401
 from eap.store.writer import Writer
 from tests.support.forker import serve
 

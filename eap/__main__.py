@@ -1,3 +1,3 @@
 from eap.cli.main import app
 
-app(prog_name="eap")
+app()

@@ -1,41 +1,44 @@
 """The entry point."""
 
+import importlib
 import io
 import sys
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Final
 
 import typer
 
-from eap.cli import (
-    backup,
-    check,
-    demo,
-    discover,
-    events,
-    export,
-    importing,
-    log,
-    qualify,
-    replay,
-    report,
-    run,
-    schema,
-    send,
-    sim,
-    sml,
-    status,
-)
+# By the heading in `eap --help`: each command, with its module and function.
+COMMANDS: Final = {
+    "Commands": {name: f"{name}.{name}" for name in ("run", "check", "events", "send", "sim", "demo")},
+    "Commissioning": {
+        "import": "importing.import_list",
+        **{name: f"{name}.{name}" for name in ("discover", "qualify", "log", "sml", "replay", "schema")},
+    },
+    "Operation": {
+        **{name: f"{name}.{name}" for name in ("status", "report", "export", "backup")},
+        "restore": "backup.restore",
+    },
+}
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
-for command in (run.run, check.check, events.events, send.send, sim.sim, demo.demo):
-    app.command()(command)
-app.command("import", rich_help_panel="Commissioning")(importing.import_list)
-for aid in (discover.discover, qualify.qualify, log.log, sml.sml, replay.replay, schema.schema):
-    app.command(rich_help_panel="Commissioning")(aid)
-for chore in (status.status, report.report, export.export, backup.backup, backup.restore):
-    app.command(rich_help_panel="Operation")(chore)
+def app(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    program_for(arguments)(arguments, prog_name="eap")
+
+
+def program_for(arguments: list[str]) -> typer.Typer:
+    """Imports only the command that is asked for: all of them take a second, and the daemon's memory."""
+    asked = [name for commands in COMMANDS.values() for name in commands if name in arguments[:1]]
+    program = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    program.callback()(_main)
+    for heading, commands in COMMANDS.items():
+        for name, place in commands.items():
+            if name in asked or not asked:
+                module, function = place.split(".")
+                command = getattr(importlib.import_module(f"eap.cli.{module}"), function)
+                program.command(name, rich_help_panel=heading)(command)
+    return program
 
 
 def _print_version(wanted: bool) -> None:
@@ -44,8 +47,7 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
-def main(
+def _main(
     _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """An open station controller: the SECS/GEM host of many tools, into SQLite, out to MQTT."""

@@ -4,13 +4,14 @@ import asyncio
 
 from typer.testing import CliRunner
 
-from eap.cli.main import app
+from eap.cli.main import program_for
 from eap.config.load import load_tool
 from tests.support.floor import eap
 
 
 def invoke(*arguments, **options):
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False, **options)
+    words = list(map(str, arguments))
+    return CliRunner().invoke(program_for(words), words, catch_exceptions=False, **options)
 
 
 async def run(*arguments, **options):

@@ -34,7 +34,11 @@ class Forker:
 
 
 def serve(station_file, log_file):
+    import eap.cli.run  # noqa: F401  (once, for all children)
     from eap.cli.main import app
+    from eap.secs import floats
+
+    floats.libraries()
 
     child = None
     while sys.stdin.readline():
