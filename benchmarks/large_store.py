@@ -59,7 +59,7 @@ async def fill(path, count):
 
 
 def write_station(folder, broker_port):
-    port, nobody = free_port(), free_port()
+    port = free_port()
     (folder / "tools").mkdir()
     station = {
         "station": "bench",
@@ -69,7 +69,7 @@ def write_station(folder, broker_port):
     }
     (folder / "station.yaml").write_text(json.dumps(station))
     for tool in TOOLS:
-        link = {"host": "127.0.0.1", "port": nobody, "t5": 600}
+        link = {"host": "127.0.0.1", "port": free_port(), "t5": 600}
         (folder / "tools" / f"{tool}.yaml").write_text(json.dumps({"id": tool, "link": link}))
     return f"http://127.0.0.1:{port}/"
 
@@ -85,6 +85,7 @@ def measure(folder, url, lot):
     began = time.perf_counter()
     with process("eap", "run", folder / "station.yaml") as daemon:
         for _ in range(6000):
+            assert daemon.poll() is None, "the daemon ended"
             with contextlib.suppress(OSError):
                 fetch(url + "healthz")
                 break
@@ -105,9 +106,7 @@ def measure(folder, url, lot):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--events", type=int, default=5_000_000, help="in the large store; at least 1,000,000"
-    )
+    parser.add_argument("--events", type=int, default=5_000_000, help="in the large store; at least 500,000")
     parser.add_argument("--runs", type=int, default=5)
     parser.add_argument("--folder", help="where the stores go; they need 3 GB")
     options = parser.parse_args()

@@ -245,6 +245,7 @@ async def test_a_job_that_the_tool_has_forgotten_in_mid_lot_is_held(floor):
     cell.line.control_jobs[cell.efem].jobs.clear()
     await floor.start()
     assert "no longer has the control job" in (await cell.event("job.held"))["reason"]
+    assert "no longer has the control job" in floor.station.vitals.snapshot()["cells"][0]["holds"][0]
     assert len(heard(cell.efem, "S14F9")) == 1
     await floor.do("release", "GL", carrier="C1", then="complete")
     await cell.event("lot.completed")

@@ -35,6 +35,7 @@ async def test_a_missing_site_holds_and_resume_tests_again(floor, files):
     held = await cell.event("cell.held")
     assert (held["reason"], held["text"]) == ("no_result", "TS gave no usable result for site 1.")
     await cell.event("alarm.set", alid="cell:held", source="host")
+    assert f"TC is held for a person: {held['text']}" in floor.station.vitals.snapshot()["problems"]
     cell.assert_true_bins(units[:4])
     await cell.do("resume")
     assert (await cell.completed())["units"] == 12
