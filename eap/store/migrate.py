@@ -9,6 +9,7 @@ from eap.resources import MIGRATIONS
 from eap.store.files import StoreError
 
 APPLICATION_ID: Final = int.from_bytes(b"eap1")
+OLDEST_SQLITE: Final = (3, 32)  # the first with iif()
 
 
 def migration_files(folder: Path = MIGRATIONS) -> list[Path]:
@@ -20,6 +21,9 @@ def migration_files(folder: Path = MIGRATIONS) -> list[Path]:
 
 def schema_version(db: sqlite3.Connection, folder: Path = MIGRATIONS) -> int:
     """Raises StoreError for a file that this version must not touch."""
+    if sqlite3.sqlite_version_info < OLDEST_SQLITE:
+        needed = ".".join(map(str, OLDEST_SQLITE))
+        raise StoreError(f"this Python has SQLite {sqlite3.sqlite_version}, and eap needs {needed} or later.")
     version: int = db.execute("PRAGMA user_version").fetchone()[0]
     known = len(migration_files(folder))
     if version > known:

@@ -110,6 +110,11 @@ async def test_a_second_daemon_is_refused_even_through_a_link(path, tmp_path):
         assert "in use by another eap daemon" in await refusal(tmp_path / "link.db")
 
 
+async def test_an_old_sqlite_is_refused_at_start_rather_than_at_some_query(path, monkeypatch):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 26, 0))
+    assert "eap needs 3.32 or later" in await refusal(path)
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [("user_version = 999", "version 999, newer than"), ("application_id = 1", "another program")],
