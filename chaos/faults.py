@@ -15,7 +15,7 @@ _DAY = 86_400
 
 async def kill(fab, chance):
     """One in five falls into the start, where the store is recovered and the spools are read."""
-    early, seconds, events = chance.random() < 0.2, chance.random(), chance.randrange(1, 250)
+    early, seconds, events = chance.random() < 0.2, chance.random(), chance.randrange(1, 200)
     if early:
         await asyncio.sleep(0.6 * seconds)
     else:

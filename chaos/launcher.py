@@ -8,7 +8,8 @@ import sys
 import time
 from pathlib import Path
 
-import eap.cli.run  # noqa: F401
+import eap.cli.run
+import eap.web.server  # noqa: F401  (once, not at each start)
 from eap.store.writer import Writer
 from tests.support.forker import serve
 
