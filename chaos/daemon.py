@@ -10,7 +10,7 @@ from pathlib import Path
 
 from tests.support.forker import Forker
 
-MEMORY_CAP = 1024 * 1024 * 1024
+MEMORY_CAP = 1536 * 1024 * 1024
 
 
 class Daemon(Forker):

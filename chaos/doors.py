@@ -46,7 +46,7 @@ async def mqtt_monsters(fab, chance, size):
 
 async def mqtt_flood(fab, chance, size):
     """Each is within the limit, and together they are past the cap on memory."""
-    for _ in range(int(72 * size)):
+    for _ in range(int(104 * size)):
         sent = fab.mes.send("ROGUE", "status", f'{{"id": "{fab.mes.new_id()}", "x": "{"x" * 15 * MIB}"}}')
         await fab.ledger.expect("the broker takes a request", sent.is_published)
     await asyncio.wait_for(fab.mes.ask("FAST", "ping"), PATIENCE)

@@ -103,6 +103,7 @@ class Session:
                     await asyncio.sleep(0)
                 else:
                     await handle(received)
+                del arrival, received  # or a huge one stays while we wait, and then in LinkDown's traceback
         except LinkDown as error:
             self._ended = error
             raise
