@@ -55,7 +55,11 @@ class Doubts:
         same_kind = [each for each in self._suspects if each.kind == spooled.kind]
         digests = [each.digest for each in same_kind]
         repeat = spooled.digest in digests
-        if repeat or not (first and notice):
+        if first and notice:
+            # It stands before older messages, so it says nothing of them, even when it comes again.
+            if repeat:
+                self._suspects.remove(same_kind[digests.index(spooled.digest)])
+        else:
             later = same_kind[digests.index(spooled.digest) + 1 :] if repeat else []
             self._suspects = [each for each in self._suspects if each.kind != spooled.kind] + later
         return repeat
