@@ -16,6 +16,9 @@ from eap.tasks import wait_for_event
 RETRY_TOPIC_SECONDS: Final = 10
 RETRY_EVENT_SECONDS: Final = 3600
 STRIKES: Final = 3
+# An event that comes alone goes at once. Those close behind it gather, to share one round trip to the broker.
+_LINGER_SECONDS: Final = 0.004
+_WORTH_A_WRITE: Final = 32
 _POISON: Final = Outcome("the broker drops the connection at this event; is it over its size limit?", True)
 
 log = structlog.get_logger()
@@ -45,6 +48,8 @@ class Delivery:
                 await self._retry(connection)
             if outbox.backlog:
                 await self._deliver(connection, await outbox.next_page())
+                if outbox.backlog < _WORTH_A_WRITE:
+                    await asyncio.sleep(_LINGER_SECONDS)
             else:
                 await wait_for_event(self._news, RETRY_TOPIC_SECONDS if outbox.undelivered else None)
 
