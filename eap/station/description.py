@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any, Final
 
+from msgspec import Raw
+
 from eap.commission.yaml_text import unique_names
 from eap.config.tool import ToolConfig
 from eap.events.alarms import CATEGORIES
@@ -194,8 +196,7 @@ class Description:
     def __init__(self, record: ToolRecord, publisher: Publisher, limit: int) -> None:
         self._record, self._retained, self._limit = record, publisher.retained, limit
         self._topic = publisher.topics.of(record.id, "description")
-        self._whole: Json = {}
-        self._messages: list[Json] = []
+        self._messages: list[Raw] = []
         self._most_parts = 0
 
     async def start(self) -> None:
@@ -205,15 +206,19 @@ class Description:
         await self._refresh()
 
     async def _refresh(self) -> None:
-        self._whole = await asyncio.to_thread(describe, self._record.config, self._record.dictionary)
-        self._show(await asyncio.to_thread(in_parts, self._whole, self._topic, self._limit))
+        self._show(await asyncio.to_thread(self._encode))
+
+    def _encode(self) -> list[Raw]:
+        """Only the JSON is kept: as objects, a description takes ten times the memory."""
+        whole = describe(self._record.config, self._record.dictionary)
+        return [Raw(to_json(each)) for each in in_parts(whole, self._topic, self._limit)]
 
     def _shrink(self, refused_bytes: int) -> None:
         if (limit := max(refused_bytes // 2, 2 * _PART_HEAD_BYTES)) < self._limit:
             self._limit = limit
-            self._show(in_parts(self._whole, self._topic, limit))
+            self._show(self._encode())
 
-    def _show(self, messages: list[Json]) -> None:
+    def _show(self, messages: list[Raw]) -> None:
         self._messages = messages
         if len(messages) - 1 > self._most_parts:
             self._most_parts = len(messages) - 1
@@ -224,5 +229,5 @@ class Description:
             self._retained.register(topic, partial(self._message, number))
             self._retained.on_too_large[topic] = self._shrink
 
-    def _message(self, number: int) -> Json | None:
+    def _message(self, number: int) -> Raw | None:
         return self._messages[number] if number < len(self._messages) else None
