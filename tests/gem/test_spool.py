@@ -12,7 +12,7 @@ from eap.sim.sorter import JAM, LOW_AIR, Sorter
 from tests.support.floor import SORTER, heard, sent_to
 from tests.support.waiting import until
 
-pytestmark = pytest.mark.transports("hsms", "pty")
+pytestmark = pytest.mark.transports
 
 DISABLE_ALL = L(BOOLEAN(False), L())
 

@@ -56,7 +56,7 @@ async def test_the_library_has_one_version_per_content(floor, tool):
     assert "has no recipe `NOPE`" in (await floor.ask("recipe_upload", name="NOPE"))["error"]
 
 
-@pytest.mark.transports("hsms", "pty")
+@pytest.mark.transports
 async def test_a_formatted_download_waits_for_its_verification(floor, tool):
     await approved(floor, "NEW", commands=STEPS)
     assert (await floor.do("recipe_download", name="NEW"))["verified"] is True

@@ -14,7 +14,7 @@ from eap.sim.sorter import JAM, LOW_AIR, Sorter
 from tests.support.floor import SORTER, heard, sent_to
 from tests.support.waiting import until
 
-pytestmark = pytest.mark.transports("hsms", "pty")
+pytestmark = pytest.mark.transports
 
 ALL = SORTER + f"allow: [{', '.join(CHANGING_OPS)}]\n"
 ACCEPTED = {"code": 0, "meaning": "accepted"}
