@@ -50,6 +50,8 @@ class Presence(Struct, frozen=True):
     """On line and set up, with its spool read. Until then actions are `refused`."""
     local: bool = False
     spools: bool = True
+    offline: bool = False
+    """Its link is up, but it reports nothing, and spools nothing."""
 
 
 class Order(Struct, frozen=True):
