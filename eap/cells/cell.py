@@ -6,6 +6,7 @@ from datetime import datetime
 from functools import partial
 from typing import Any, Self
 
+import msgspec
 import structlog
 
 from eap.cells.clock import FlowClock
@@ -44,9 +45,8 @@ class Cell:
     async def start(self) -> Self:
         """Before the hosts run, so that no message is missed."""
         store, flow = self.journal.store, self.flow
-        self.flow_state = await store.recall(
-            self.id, f"flow {self.config.flow}", flow.state_type, self.flow_state
-        )
+        if saved := await store.recall(self.id, f"flow {self.config.flow}", msgspec.Raw, msgspec.Raw()):
+            self.flow_state = flow.restore(bytes(saved))
         self._clock.ahead_ms = await store.recall(self.id, "clock", int, 0)
         left_open: list[Action] = await store.recall(self.id, "actions", list[Action], [])
         self._shown = flow.public(self.flow_state)
@@ -105,7 +105,9 @@ class Cell:
         status = host.record.status
         ready = status.stage == "ready" and status.online
         spools = not ready or bool(host.tool and host.tool.spools)
-        presence = Presence(tool, ready, status.control == "online_local", spools)
+        presence = Presence(
+            tool, ready, status.control == "online_local", spools, status.control.endswith("offline")
+        )
         if self._presence.get(tool) != presence:
             self._presence[tool] = presence
             self._feed(presence)
@@ -146,7 +148,7 @@ class Cell:
             store.writer.after_commit(partial(asyncio.get_running_loop().call_soon, self._show, step.state))
         self._publish(step.events)
         self._watch_deadline()
-        if self._clock.ahead_ms and self._deadline is None and not self.flow.busy(self.flow_state):
+        if self._clock.ahead_ms and not self.flow.keeps_time(self.flow_state):
             self._clock.rejoin()
         return step
 

@@ -1,12 +1,12 @@
 """A cell with `flow: carrier`."""
 
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Final
+from typing import Annotated, Final, Literal
 
 from pydantic import Field
 
 from eap.config.cells import CellConfig, missing_roles
-from eap.config.fields import Name, Seconds
+from eap.config.fields import Lower, Name, Seconds
 from eap.config.tool import ToolConfig
 
 READ_ROLES: Final = ("carrier.id_read", "carrier.slot_map_read")
@@ -19,6 +19,11 @@ class CarrierCell(CellConfig):
     event_timeout: Seconds = 60
     retry: Seconds = 5
     job_expiry: Annotated[float, Field(gt=0, le=30 * 86400)] = 86400
+    max_run_time: Annotated[float, Field(gt=0, le=30 * 86400)] = 86400
+    approve_start: bool = False
+    unreadable: Annotated[Literal["reject", "ask"], Lower] = "reject"
+    glass_order: Annotated[Literal["strict", "any"], Lower] = "strict"
+    show_holds: bool = False
 
     @property
     def parts(self) -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from eap.config.fields import Lower, OneOrMany, Section, Whole
+from eap.config.fields import Lower, Name, OneOrMany, Section, Whole
 
 
 class Gem300(Section):
@@ -19,6 +19,9 @@ class Gem300(Section):
     content_map: bool = True
     carrier_attributes: dict[str, str] = {}
     """The carrier attribute that takes each of a job's own attributes."""
+
+    access_modes: Annotated[tuple[Name, ...], OneOrMany] = ()
+    """The status variables with the ports' access modes, from port 1 on. One may hold a list of several."""
 
     def spell(self, word: str) -> str:
         return self.spellings.get(word, word)

@@ -9,6 +9,7 @@ READING_OPS: Final = (
     *("object_get", "object_types", "object_attributes"),
     "map_get",
     *("carriers", "process_jobs", "process_job_space", "control_jobs"),
+    *("process_job_details", "control_job_details", "substrates", "states"),
     *("test_program", "datalogs", "datalog_records", "tables", "table_read", "table_fetch"),
 )
 """These change nothing on a tool, and are always allowed. Every other op must be listed."""

@@ -23,7 +23,7 @@ class Action(Struct, frozen=True):
 
 
 class Heard(Struct, frozen=True):
-    """A tool's event or alarm. One that is `redelivered` is not passed on."""
+    """A tool's event, alarm or trace. One that is `redelivered` is not passed on."""
 
     tool: str
     reading: Reading
@@ -82,8 +82,11 @@ class Step(Struct, Generic[State]):
 
 class Flow(Protocol[State]):
     state_type: type[State]
-    """A msgspec struct, whose defaults are a new cell. It is stored as JSON, so only ever add fields."""
+    """A msgspec struct, whose defaults are a new cell."""
     orders: Mapping[str, type[Arguments]]
+
+    def restore(self, saved: bytes) -> State:
+        """From the JSON that this release, or an earlier one, has stored."""
 
     def step(self, state: State, input: Input, now_ms: int) -> Step[State]:
         """Must not change `state`."""
@@ -96,3 +99,6 @@ class Flow(Protocol[State]):
 
     def busy(self, state: State) -> bool:
         """Whether a lot is under way."""
+
+    def keeps_time(self, state: State) -> bool:
+        """Whether a step of its clock would cut a wait short, or prolong it."""

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 from typing import Any, Final
 
+from eap.events.reports import Reading
 from eap.gem import datasets
 from eap.gem.errors import GemError, Refused
 from eap.gem.objects import read_status
@@ -105,5 +106,7 @@ async def check(tool: Tool, approved: Recipe, large: bool | None = None) -> dict
         "hash": actual.hash,
         "differences": found,
     }
-    tool.record.publish("recipe.checked", **result)
+    event = tool.record.event("recipe.checked", **result)
+    tool.record.pass_on(Reading(event, {}))
+    tool.record.publish_all([event])
     return result

@@ -1,6 +1,6 @@
 """All that is known of one tool across connections and restarts, and the one way that it changes."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from typing import Any, Self
 
 import structlog
@@ -195,9 +195,19 @@ class ToolRecord:
             events += self.observe(reading)
         if not repeat:
             events += self.detect(reading, time_ms)
-        for on_reading, _ in () if repeat else self.listeners.values():
-            on_reading(reading)
+        if not repeat:
+            self.pass_on(reading, events)
         return events
+
+    def pass_on(self, reading: Reading, copies: Sequence[Event] = ()) -> None:
+        """To the tool's cell, which may add the lot to the event, and to those that were made from it."""
+        event = reading.event
+        for on_reading, _ in self.listeners.values():
+            lot = event.data["lot"]
+            on_reading(reading)
+            for each in copies if event.data["lot"] != lot else ():
+                if each.data.get("lot") == lot:
+                    each.data["lot"] = event.data["lot"]
 
     def observe(self, reading: Reading) -> list[Event]:
         """Follow the states that a message shows."""

@@ -6,6 +6,7 @@ from typing import Final, NoReturn
 
 from eap.config.tool import Trace
 from eap.events.columns import column
+from eap.events.reports import Reading
 from eap.events.traces import TraceData, TraceLayout, fits, read_planned_trace, read_trace, trace_event
 from eap.gem.arrival import ACCEPTED, Answer, Arrival, Handlers, mark
 from eap.gem.errors import GemError, Refused, Unsupported
@@ -161,6 +162,8 @@ async def _take_samples(tool: Tool, arrival: Arrival, trace: TraceData) -> Answe
     )
     event.data["lot"] = record.lots.running
     mark(tool, arrival, event)
+    if record.listeners:
+        record.pass_on(Reading(event, {}))
     if not arrival.spooled and trace.trid in tool.trace_totals:
         total, silence = tool.trace_totals[trace.trid]
         if trace.number >= total:

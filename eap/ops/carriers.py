@@ -6,20 +6,21 @@ from typing import Annotated, Any, Final, Literal
 
 from msgspec import Meta
 
-from eap.gem import objects
+from eap.gem import control, objects
 from eap.gem.tool import Tool
 from eap.ops.op import Arguments, Call, Refusal, op, outcome
 from eap.secs.acks import read_ack
 from eap.secs.errcodes import read_errors
-from eap.secs.gem300 import ACCESSING_STATES, VERIFICATION_STATES
+from eap.secs.gem300 import ACCESSING_STATES, SUBSTRATE_STATES, VERIFICATION_STATES, access_mode_of
 from eap.secs.items import U1, Item, L
-from eap.secs.shapes import fields, id_key
+from eap.secs.shapes import elements, fields, id_key
 from eap.secs.typed import from_typed
 
 Port = Annotated[int, Meta(ge=1, le=255)]
 Ports = Annotated[list[Port], Meta(min_length=1)]
 Mode = Literal["manual", "auto"]
 
+_UNKNOWN_INSTANCE, _UNKNOWN_ATTRIBUTE = 3, 4
 _CARRIER_ATTRIBUTES: Final = (
     "CarrierIDStatus",
     "SlotMapStatus",
@@ -39,20 +40,27 @@ def named_values(tool: Tool, values: Mapping[str, Any]) -> Item:
     )
 
 
-async def read_all(tool: Tool, type: str, attributes: tuple[str, ...]) -> dict[str, list[Any]]:
+async def read_all(tool: Tool, type: str, attributes: tuple[str, ...]) -> list[tuple[str, list[Any]]]:
     """These attributes of every object of a type. Read on the loop, so that no later event can pass the answer."""
-    names = L(*(word(tool, each) for each in attributes))
-    request = L(tool.text(tool.config.gem300.specifier), word(tool, type), L(), L(), names)
-    found, status = fields(await tool.ask_part(14, 1, request, optional=True), 2, "S14F2")
-    ack, errors = objects.read_status(tool, "OBJACK", status)
-    # "No such instance" is how some say "none", and one unknown attribute does not spoil the others.
-    if not found.items and any(each["code"] != 3 for each in errors or [{"code": None}]):
+    spelled = [tool.config.gem300.spell(each) for each in attributes]
+    # A tool that lacks one of them may give nothing at all. Naming none asks for all that it has.
+    for names in (spelled, []):
+        request = L(
+            tool.text(tool.config.gem300.specifier), word(tool, type), L(), L(), L(*map(tool.text, names))
+        )
+        found, status = fields(await tool.ask_part(14, 1, request, optional=True), 2, "S14F2")
+        ack, errors = objects.read_status(tool, "OBJACK", status)
+        codes = {each["code"] for each in errors}
+        if found.items or _UNKNOWN_ATTRIBUTE not in codes:
+            break
+    if not found.items and codes != {_UNKNOWN_INSTANCE}:  # that is how some say "none"
         outcome(ack, errors=errors)
-    spelled = [tool.config.gem300.spell(each).lower() for each in attributes]
-    by_lower = {
-        id: {k.lower(): v for k, v in each.items()} for id, each in objects.read_objects(tool, found).items()
-    }
-    return {id: [each.get(name) for name in spelled] for id, each in by_lower.items()}
+    listed = []
+    for each in elements(found, "the objects"):
+        id, pairs = fields(each, 2, "an object", least=1)
+        by_lower = {name.lower(): value for name, value in objects.read_attributes(tool, pairs).items()}
+        listed.append((tool.values().text(id) or "", [by_lower.get(name.lower()) for name in spelled]))
+    return listed
 
 
 def state_name(names: Mapping[int, str], code: Any) -> str | None:
@@ -70,16 +78,43 @@ async def _act(tool: Tool, function: int, *parts: Item) -> Any:
 
 @op("carriers")
 async def carriers(call: Call, arguments: Arguments) -> Any:
-    found = await read_all(call.tool, "Carrier", _CARRIER_ATTRIBUTES)
-    return {
-        id: {
+    found: dict[str, dict[str, Any]] = {}
+    for id, values in await read_all(call.tool, "Carrier", _CARRIER_ATTRIBUTES):
+        id_status, map_status, accessing, slot_map, location = values
+        facts = {
             "id_status": state_name(VERIFICATION_STATES, id_status),
             "slot_map_status": state_name(VERIFICATION_STATES, map_status),
             "accessing": state_name(ACCESSING_STATES, accessing),
             "slot_map": slot_map,
             "location": location,
         }
-        for id, (id_status, map_status, accessing, slot_map, location) in found.items()
+        if found.setdefault(id, facts) is not facts:
+            found[id].setdefault("namesakes", []).append(facts)
+    return found
+
+
+@op("substrates")
+async def substrates(call: Call, arguments: Arguments) -> Any:
+    found = await read_all(call.tool, "Substrate", ("SubstProcState",))
+    return {id: state_name(SUBSTRATE_STATES, state) for id, (state,) in found}
+
+
+@op("states")
+async def states(call: Call, arguments: Arguments) -> Any:
+    """Read afresh where the tool has variables for them. The tool's state then shows them too."""
+    tool, status, names = call.tool, call.record.status, call.record.config.gem300.access_modes
+    await control.read_states(tool)
+    modes: list[Any] = []
+    for item in (
+        elements(await tool.ask_part(1, 3, call.vids(list(names)), optional=True), "S1F4") if names else ()
+    ):
+        value = tool.values().read(item)
+        modes += value if isinstance(value, list) else [value]
+    return {
+        **{key: getattr(status, key) for key in ("control", "process_state", "equipment_state")},
+        "access_modes": {
+            port: mode for port, each in enumerate(modes[:255], 1) if (mode := access_mode_of(each))
+        },
     }
 
 

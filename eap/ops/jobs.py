@@ -218,4 +218,4 @@ async def control_job(call: Call, arguments: ControlJobCommand) -> Any:
 @op("control_jobs")
 async def control_jobs(call: Call, arguments: Arguments) -> Any:
     found = await read_all(call.tool, "ControlJob", ("State",))
-    return {id: state_name(CONTROL_JOB_STATES, state) for id, (state,) in found.items()}
+    return {id: state_name(CONTROL_JOB_STATES, state) for id, (state,) in found}

@@ -98,10 +98,13 @@ async def download(call: Call, arguments: Download) -> Any:
 class Check(Arguments):
     name: RecipeName
     large: bool | None = None
+    if_approved: bool = False
 
 
 @op("recipe_check")
 async def check(call: Call, arguments: Check) -> Any:
+    if arguments.if_approved and await call.record.library.get(arguments.name) is None:
+        return {"recipe": arguments.name, "equal": None}
     result = await recipes.check(call.tool, await _stored(call, Stored(name=arguments.name)), arguments.large)
     if not result["equal"]:
         raise Failure("the tool's copy is not the approved one", result)

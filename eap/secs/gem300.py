@@ -1,6 +1,6 @@
 """The state numbers of E87, E40 and E94, by name."""
 
-from typing import Final
+from typing import Any, Final
 
 PORT_STATES: Final = dict(enumerate(["out_of_service", "blocked", "ready_to_load", "ready_to_unload"]))
 VERIFICATION_STATES: Final = dict(enumerate(["not_read", "waiting", "verified", "failed"]))
@@ -26,3 +26,8 @@ CONTROL_JOB_COMMANDS: Final = {
         ["start", "pause", "resume", "cancel", "deselect", "stop", "abort", "first"], 1
     )
 }
+
+
+def access_mode_of(value: Any) -> str | None:
+    """From E87's code, or from a word."""
+    return {"0": "manual", "1": "auto", "manual": "manual", "auto": "auto"}.get(str(value).strip().lower())

@@ -1,6 +1,7 @@
 """The step: note what the input says, then do whatever the facts now call for."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, Final
 
 import msgspec
@@ -8,17 +9,23 @@ import msgspec
 from eap.config.carrier_cell import CarrierCell
 from eap.config.tool import ToolConfig
 from eap.events.orders import Arguments
-from eap.flows.carrier import hearing, jobs, materials, refresh, verification
+from eap.flows.carrier import hearing, materials, pausing, preparation, running, undoing, verification, view
 from eap.flows.carrier.answers import on_answer
+from eap.flows.carrier.layout import Layout
 from eap.flows.carrier.orders import ORDERS
 from eap.flows.carrier.requests import obey
-from eap.flows.carrier.state import Carrier, Run, State
-from eap.flows.carrier.tracking import describe, find_run, note_gap
-from eap.flows.carrier.work import ACTIVE, Layout, Work
+from eap.flows.carrier.state import ACTIVE, DONE_WITH, OPEN, Carrier, Run, State
+from eap.flows.carrier.tracking import at_work, describe, find_run
+from eap.flows.carrier.upgrade import from_first_format
+from eap.flows.carrier.work import Work
 from eap.flows.flow import Answered, Heard, Input, Order, Presence, Step
+from eap.flows.waits import Wait
 
-_COPY: Final = msgspec.json.Decoder(State)
-_MAX_ROUNDS: Final = 8
+UNFORESEEN: Final = "nothing is left that would move it on"
+
+_ENCODE: Final = msgspec.json.Encoder().encode
+_DECODE: Final = msgspec.json.Decoder(State).decode
+_MAX_ROUNDS: Final = 12
 
 
 class CarrierFlow:
@@ -28,16 +35,18 @@ class CarrierFlow:
     def __init__(self, settings: CarrierCell, tools: Mapping[str, ToolConfig]) -> None:
         self._layout = Layout(settings, tools)
 
+    def restore(self, saved: bytes) -> State:
+        fields = msgspec.json.decode(saved)
+        return _DECODE(saved) if "format" in fields else from_first_format(self._layout, fields)
+
     def step(self, state: State, input: Input, now_ms: int) -> Step[State]:
-        if isinstance(input, Heard) and input.reading.event.type.partition(".")[0] not in hearing.KINDS:
-            run = find_run(state, input.reading, input.tool)
-            return Step(
-                state, context=_for_the_tool(input, describe(state, input.reading, run)) if run else {}
-            )
-        work = Work(self._layout, _COPY.decode(msgspec.json.encode(state)), now_ms)
+        if isinstance(input, Heard) and not hearing.changes_facts(input):
+            return Step(state, context=self._lot_of(state, input))
+        work = Work(self._layout, _DECODE(_ENCODE(state)), now_ms)
         step = Step(work.state, work.events, work.actions)
         if isinstance(input, Heard):
-            step.context = _for_the_tool(input, hearing.hear(work, input))
+            about = hearing.hear(work, input)
+            step.context = self._lot_of(state, input) if about is None else _for_the_tool(input, about)
         elif isinstance(input, Answered):
             on_answer(work, input)
         elif isinstance(input, Presence):
@@ -48,76 +57,32 @@ class CarrierFlow:
         step.state = state if work.state == state else work.state
         return step
 
+    def _lot_of(self, state: State, heard: Heard) -> dict[str, Any]:
+        """For an alarm, a trace or any other event that says nothing of carriers and jobs."""
+        layout, reading = self._layout, heard.reading
+        working, lot = at_work(layout, state, heard.tool)
+        if reading.event.type == "trace.sampled":
+            return {"lot": lot} if lot else {}
+        if (run := find_run(layout, state, reading, heard.tool)) is None:
+            return {}
+        about = describe(layout, state, reading, run)
+        if run is working and not reading.roles.keys() & {"lot", "substrate", "process_job"}:
+            about["lot"] = lot
+        return _for_the_tool(heard, about)
+
     def deadline(self, state: State) -> int | None:
         return state.deadline_ms
 
     def busy(self, state: State) -> bool:
         return any(each.stage in ACTIVE for each in state.runs) or any(
-            each.stage not in hearing.GONE for each in state.carriers
+            each.stage not in DONE_WITH for each in state.carriers
         )
 
+    def keeps_time(self, state: State) -> bool:
+        return self.busy(state) or any(each.stage in OPEN for each in state.runs)
+
     def public(self, state: State) -> dict[str, Any]:
-        runs = {each.id: each for each in state.runs}
-        running = next((each for each in state.runs if each.stage == "running" and each.announced), None)
-        prefix = f"port/{self._layout.efem}/"
-        transfer = {
-            int(key.removeprefix(prefix)): each
-            for key, each in state.objects.items()
-            if key.startswith(prefix)
-        }
-        on_port = {each.port: each for each in state.carriers}
-        numbers = sorted({*transfer, *on_port}, key=lambda port: port or 0)
-        return {
-            "lot": running.order.lot if running else None,
-            "ready": all(state.ready.get(each) and not state.local.get(each) for each in self._layout.links),
-            "operator": state.operator,
-            "ports": [
-                {"port": port, "state": transfer.get(port or 0), **_carrier(on_port.get(port), runs)}
-                for port in numbers
-            ],
-            "jobs": [_run(each) for each in state.runs if each.stage != "ended"],
-            "materials": {
-                id: {"used": each.used, "limit": each.limit, "level": each.level}
-                for id, each in state.materials.items()
-                if each.mounted_on
-            },
-        }
-
-
-def _carrier(carrier: Carrier | None, runs: dict[str, Run]) -> dict[str, Any]:
-    if carrier is None:
-        return dict.fromkeys(["carrier", "stage", "slot_map", "job"])
-    run = runs.get(carrier.run or "")
-    return {
-        "carrier": carrier.id,
-        "stage": carrier.stage,
-        "slot_map": carrier.slot_map,
-        "job": _run(run) if run else None,
-    }
-
-
-def _run(run: Run) -> dict[str, Any]:
-    order = run.order
-    slots = {
-        slot: {
-            "substrate": id,
-            "state": run.substrates.get(id, "needs_processing" if slot in order.slots else "skipped"),
-        }
-        for slot, id in order.substrates.items()
-    }
-    process_jobs = [
-        {"id": job.id, "recipe": job.recipe, "slots": job.slots, "state": run.process_jobs.get(job.id)}
-        for job in order.jobs
-    ]
-    return {
-        "control_job": run.id,
-        "lot": order.lot,
-        "carrier": order.carrier,
-        "stage": run.stage,
-        "held": run.held,
-        "process_jobs": process_jobs,
-        "slots": slots,
-    }
+        return view.public(self._layout, state)
 
 
 def _for_the_tool(heard: Heard, about: dict[str, Any]) -> dict[str, Any]:
@@ -128,47 +93,87 @@ def _for_the_tool(heard: Heard, about: dict[str, Any]) -> dict[str, Any]:
 
 def _on_presence(work: Work, presence: Presence) -> None:
     state, tool = work.state, presence.tool
-    was_ours = bool(state.ready.get(tool)) and not state.local.get(tool)
-    state.ready[tool], state.local[tool] = presence.ready, presence.local
-    is_ours = presence.ready and not presence.local
-    if presence.ready:
-        state.without_spool = [each for each in state.without_spool if each != tool] + [tool] * (
-            not presence.spools
-        )
-    else:
-        note_gap(work, tool)
-    if was_ours == is_ours:
+    was_ours, period = work.is_ours(tool), work.links[tool].period
+    work.note_presence(presence)
+    if work.links[tool].period == period:
         return
-    for run in work.runs(*ACTIVE):
-        why = {} if is_ours else {"reason": "local" if presence.ready else "away"}
-        work.publish("job.continued" if is_ours else "job.interrupted", run, **{"from": tool}, **why)
-    if is_ours:
-        work.ask(
-            tool,
-            gates=bool(work.runs(*ACTIVE))
-            or any(each.stage not in ("finished", "rejected") for each in state.carriers)
-            or bool(state.doubts),
-        )
-        for carrier in state.carriers:  # the MES gets its full time, since it may have been away with us
-            carrier.since_ms = work.now
+    if not presence.ready:
+        # What it did meanwhile may never reach us, so its next word cannot be judged.
+        state.objects = {key: each for key, each in state.objects.items() if f"/{tool}/" not in key}
+        for run in work.runs(*ACTIVE):
+            run.gap = True
+        for carrier in state.carriers:
+            carrier.unheard |= carrier.stage != "left"
+    subjects: list[Carrier | Run] = [*state.carriers, *state.runs]
+    for subject in subjects:  # being local or off line may be why it said no
+        subject.refusal = None
+    if was_ours != work.is_ours(tool):
+        why = {"reason": "local" if presence.ready else "away"} if was_ours else {}
+        for run in work.runs(*ACTIVE):
+            work.publish("job.interrupted" if was_ours else "job.continued", run, **{"from": tool}, **why)
+    if presence.ready and not was_ours:
+        work.reconcile(blocks=bool(work.runs(*OPEN) or state.carriers))
 
 
 def _advance(work: Work) -> None:
     """One thing makes way for the next: an ended run frees its carrier, and the queue."""
     state = work.state
     for _ in range(_MAX_ROUNDS):
-        before = _stages(state)
-        state.deadline_ms = None
-        for carrier in list(state.carriers):
-            verification.advance(work, carrier)
-        for run in list(state.runs):
-            jobs.advance(work, run)
-        if _stages(state) == before:
+        work.waits.deadline_ms = None
+        # These cannot wait for the tools' answers. They stop things, and start nothing.
+        for run in work.runs("running"):
+            running.stop_what_is_wrong(work, run)
+        for run in work.runs("undoing"):
+            undoing.take_back(work, run)
+        before = _progress(work)
+        subjects: list[Carrier | Run] = [*state.carriers, *work.runs(*OPEN)]
+        expired = [_decide(work, each) for each in subjects if not work.reconciling and not work.sent(each)]
+        if not any(expired) and _progress(work) == before:
             break
+    for run in work.runs("running"):
+        pausing.pass_on(work, run)
     materials.tell_tools(work)
-    refresh.ask(work)
+    if not any(work.links[each.tool].ready for each in state.questions if each.tool in work.links):
+        # Any one event may be lost, even the first of a carrier. So we look, whatever we are waiting for.
+        look = partial(work.reconcile, blocks=False)
+        work.waits.keep(state.poll, Wait("a routine look", work.settings.event_timeout, look, asks=False))
+    work.send_questions()
+    state.deadline_ms = work.waits.deadline_ms
 
 
-def _stages(state: State) -> list[tuple[str, str | None, int]]:
-    carriers = [(each.stage, each.run, each.since_ms) for each in state.carriers]
-    return [*carriers, *((each.stage, each.held, each.since_ms) for each in state.runs)]
+def _decide(work: Work, subject: Carrier | Run) -> bool:
+    """Moves it on, or keeps its wait. True if that has just expired."""
+    before = _progress(work)
+    if isinstance(subject, Carrier):
+        if subject not in work.state.carriers:
+            return False
+        wait, tell = verification.advance(work, subject), partial(work.report_stuck, subject, UNFORESEEN)
+        rests = wait is None and verification.may_rest(work, subject)
+    else:
+        if subject.stage == "ended":
+            return False
+        stage = {"running": running, "undoing": undoing}.get(subject.stage, preparation)
+        wait, tell = stage.advance(work, subject), partial(work.hold, subject, UNFORESEEN)
+        rests = bool(subject.held)
+    if work.reconciling or (wait is None and (work.sent(subject) or _progress(work) != before)):
+        return False
+    if wait is None and rests:
+        subject.timer.what = ""
+        return False
+    # Whatever is neither moving, nor with a person, has a deadline, even if its stage has named none.
+    wait = wait or Wait(UNFORESEEN, work.settings.event_timeout, tell)
+    if isinstance(subject, Run) and not subject.timer.times(wait):
+        work.lift_hold(subject)
+    return work.waits.keep(subject.timer, wait)
+
+
+def _progress(work: Work) -> tuple[Any, ...]:
+    state = work.state
+    return (
+        [(each.stage, each.run, each.unwatched) for each in state.carriers],
+        [
+            (each.stage, each.held, each.begun_ms, each.states_read, len(each.objections))
+            for each in state.runs
+        ],
+        len(state.doubts),
+    )

@@ -48,7 +48,12 @@ def hear(work: Work, heard: Heard) -> None:
 def tell_tools(work: Work) -> None:
     """By the command with the role `material_usage`, whose parameters are the id, usage, warning and limit."""
     for id, usage in work.state.materials.items():
-        if usage.told or usage.mounted_on is None or not work.usable(usage.mounted_on):
+        if (
+            usage.told
+            or usage.mounted_on is None
+            or usage.mounted_on not in work.layout.links
+            or not work.is_ours(usage.mounted_on)
+        ):
             continue
         usage.told = True
         for name, command in work.layout.configs[usage.mounted_on].commands.items():

@@ -1,13 +1,19 @@
-"""What a carrier cell knows. Actions follow from these facts, so a restart only has to refresh them."""
+"""What a carrier cell knows, and how far each carrier and job has come."""
 
-from typing import Any, Literal
+from typing import Any, Final, Literal
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from eap.flows.carrier.orders import Job
+from eap.flows.evidence import Evidence, Fact
 from eap.flows.flow import Action
+from eap.flows.waits import Timer
+
+FORMAT: Final = 2
 
 CarrierStage = Literal[
+    "arrived",
+    "unread",
     "id_waiting",
     "id_accepted",
     "map_waiting",
@@ -17,35 +23,99 @@ CarrierStage = Literal[
     "recreating",
     "rejecting",
     "rejected",
+    "left",
 ]
 RunStage = Literal["waiting", "process_jobs", "control_job", "starting", "running", "undoing", "ended"]
 
+VERIFYING: Final = ("id_waiting", "id_accepted", "map_waiting", "map_accepted")
+WAITS_FOR_HOST: Final = ("id_waiting", "map_waiting")
+DONE_WITH: Final = ("finished", "rejected", "recreating", "left")
+BEFORE_START: Final = ("waiting", "process_jobs", "control_job", "starting")
+ACTIVE: Final = ("process_jobs", "control_job", "starting", "running", "undoing")
+OPEN: Final = ("waiting", *ACTIVE)
 
-class Progress(Struct, kw_only=True):
-    since_ms: int
-    """When the present wait began."""
+CUT_SHORT: Final = ("stopped", "aborted", "cancelled")
+MISSING: Final = ("gone", "lost")
+"""The tool no longer lists the job, and has not said why. `lost`: it went while the tool was away."""
+OVER: Final = ("completed", *CUT_SHORT, *MISSING)
+
+
+class Progress(Struct, kw_only=True, omit_defaults=True):
+    timer: Timer = field(default_factory=Timer)
     not_before_ms: int = 0
     setbacks: int = 0
     """Timeouts and "not now"s in this stage."""
+    refusal: tuple[str, str] | None = None
+    """The tool said no. It counts once the tool has been asked, and that has not moved us on."""
+
+
+class Reread(Struct):
+    port: int | None
+    slot_map: list[Any] | None
 
 
 class Carrier(Progress):
+    """One visit of a carrier to a port."""
+
     id: str
     """Empty if it could not be read."""
+    visit: int
     stage: CarrierStage
+    presence: Fact[str]
+    """`present`; or how it left: `removed`, `ejected`, `replaced`, or just `absent`."""
     port: int | None = None
     slot_map: list[Any] | None = None
+    access: Fact[str] | None = None
+    shown: CarrierStage | None = None
+    """Its stage by the tool's last answer, if we have not acted on it since."""
+    reread: Reread | None = None
+    """The tool has reported its id again: a new visit, unless it says otherwise."""
+    by_port: bool = False
+    """The tool has no object for it: its id is unread, typed in, or another carrier's."""
     run: str | None = None
-    """The run that it was accepted for, on this visit."""
+    """The run that it was accepted for."""
     done: list[int] = []
-    """Slots that have been run on this visit."""
+    """Slots that have been run since it was loaded."""
+    touched: list[str] = []
+    """The signs that someone else has worked on it."""
+    unheard: bool = False
+    """A link was away while its glass may have moved."""
+    unwatched: bool = False
+    """It may have been run again since our lot ended, and no event would have told us."""
+    rejection: tuple[str, str] | None = None
+    """Why it is sent back, until the MES is told."""
     announced: bool = False
-    accessing: str | None = None
     ready_to_unload: bool = False
+    stuck: bool = False
 
     @property
     def key(self) -> str:
-        return f"carrier {self.id}" if self.id else f"port {self.port}"
+        name = f"carrier {self.id}" if self.id else f"port {self.port}"
+        return f"visit {self.visit}" if self.visit else name
+
+    @property
+    def accessing(self) -> str | None:
+        return self.access.value if self.access else None
+
+    @property
+    def accessed(self) -> bool:
+        return self.accessing not in (None, "not_accessed")
+
+
+class Glass(Struct, omit_defaults=True):
+    """What the tools have said of one glass."""
+
+    begun: list[str] = []
+    done: list[str] = []
+    """By process job, both."""
+    signs: list[str] = []
+    """The events that have shown it on its way, since it last finished a job."""
+    state: str | None = None
+    """A state that its events have reported, and that is not `processed`."""
+    answer: str | None = None
+    """Its E90 state, if we have asked."""
+    misplaced: bool = False
+    """Another glass was in its slot, or it was found elsewhere."""
 
 
 class Run(Progress):
@@ -53,42 +123,68 @@ class Run(Progress):
 
     id: str
     order: Job
+    accepted_ms: int
     stage: RunStage = "waiting"
     port: int | None = None
-    process_jobs: dict[str, str] = {}
-    """Those that we have made, with their last known state."""
-    control_jobs: dict[str, str] = {}
-    """The same for the control job, by tool."""
-    reported: list[str] = []
-    """Process jobs, and tools, whose creation the tool has reported."""
-    substrates: dict[str, str] = {}
-    processed: dict[str, list[str]] = {}
-    """By process job, the substrates that it has finished."""
+    position: int = 0
+    """Rises in the order in which control jobs join the tool's queue."""
+    process_jobs: dict[str, Fact[str]] = {}
+    control_jobs: dict[str, Fact[str]] = {}
+    """By tool."""
+    made: list[str] = []
+    """The process jobs, and the tools' control jobs, whose creation the tool has accepted."""
+    not_ours: list[str] = []
+    """Those that only have the same id."""
+    reported_complete: list[str] = []
+    """Tools whose event has said that the control job ran to its end."""
+    glass: dict[str, Glass] = {}
+    recipes: dict[str, Fact[str]] = {}
+    """`approved`, `differs`, `unchecked`, or `unmanaged` if the library has no approved version."""
+    objections: list[str] = []
+    """Why it must not run. They last until a person has waived them."""
+    waived: list[str] = []
+    touched: bool = False
+    approval: Literal["unasked", "asked", "given"] = "unasked"
+    states_read: bool = False
+    refused_in_queue: bool = False
+    """Some tools take CJStart only from the head of their queue."""
     started_ms: int | None = None
-    announced: bool = False
-    finished: bool = False
+    """The tool has its CJStart."""
+    begun_ms: int | None = None
+    """The tool has shown that it runs."""
+    timed_from_ms: int = 0
+    heard_ms: int = 0
+    lots_started: dict[str, int] = {}
     held: str | None = None
+    held_until: str | None = None
+    """The wait whose end also ends the hold. Else only a person does, or the lot's end."""
+    hold_lifted: bool = False
     ending: tuple[str, str] | None = None
     """Why it will not complete: a word and a sentence."""
     undo: str = "stop"
-    tried: list[str] = []
-    pause_wanted: bool = False
-    paused_by_hold: bool = False
+    tried: dict[str, str] = {}
+    """Each way of taking a job back, with the state in which the tool refused it."""
+    taken_back: list[str] = []
+    """Jobs whose end the tool has accepted."""
+    to_pass_on: dict[str, str] = {}
+    """By tool, a `pause` or `resume` that it has yet to take."""
+    commands_in_doubt: bool = False
+    paused_for: list[str] = []
+    """`mes`, `hold` or both."""
     gap: bool = False
-    """A link was down meanwhile, so we may have missed events."""
+    """A link was away meanwhile, so the order of its events cannot be judged."""
+    ended_ms: int = 0
+    ended_well: bool = False
 
     @property
     def key(self) -> str:
         return f"run {self.id}"
 
+    def job_state(self, id: str) -> str | None:
+        return fact.value if (fact := self.process_jobs.get(id)) else None
 
-class Question(Struct):
-    tool: str
-    op: str
-    gates: bool
-    """Whether actions on that tool wait for the answer. Not when we only look for newcomers."""
-    asked_gating: bool = False
-    tries: int = 0
+    def control_state(self, tool: str) -> str | None:
+        return fact.value if (fact := self.control_jobs.get(tool)) else None
 
 
 class Usage(Struct):
@@ -100,19 +196,28 @@ class Usage(Struct):
     told: bool = True
 
 
-class State(Struct):
-    ready: dict[str, bool] = {}
-    local: dict[str, bool] = {}
-    without_spool: list[str] = []
+class State(Evidence):
+    format: int = FORMAT
     carriers: list[Carrier] = []
     runs: list[Run] = []
-    open: list[Action] = []
     doubts: list[Action] = []
     """Actions with an unknown outcome. Nothing more is sent for their carrier or run until we know."""
-    questions: list[Question] = []
+    departed: list[str] = []
+    """The last carriers that left. An event about one of them may be an old one."""
+    other_jobs: dict[str, dict[str, bool]] = {}
+    """By tool and question: the jobs that are not ours, and whether each is still open."""
+    has_shown_access: bool = False
+    old_jobs: list[str] = []
+    """Ids of our own jobs from earlier runs, which a tool may still list."""
+    suspect_recipes: dict[str, str] = {}
+    """Changed on the tool, and not since found to be the approved version."""
+    equipment: dict[str, Fact[str]] = {}
+    access_modes: dict[int, Fact[str]] = {}
+    port_types: dict[int, Fact[str]] = {}
     objects: dict[str, str] = {}
     """The standards' state models, by `model/tool/id`."""
     materials: dict[str, Usage] = {}
     operator: str | None = None
     count: int = 0
+    poll: Timer = field(default_factory=Timer)
     deadline_ms: int | None = None

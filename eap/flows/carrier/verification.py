@@ -1,58 +1,132 @@
-"""A carrier's way from its id being read to its being verified, or sent back."""
+"""A carrier's way from its arrival to its being verified or sent back, and to its next run."""
 
-from typing import Any
+from functools import partial
+from typing import Any, Final
 
-from eap.flows.carrier.state import Carrier, Run
-from eap.flows.carrier.work import MAX_SETBACKS, Work
+from eap.flows.carrier.carrier_facts import leave
+from eap.flows.carrier.job_facts import others_open
+from eap.flows.carrier.layout import MAX_SETBACKS
+from eap.flows.carrier.state import BEFORE_START, OPEN, VERIFYING, WAITS_FOR_HOST, Carrier, Run
+from eap.flows.carrier.work import Work
+from eap.flows.waits import Wait
 from eap.secs.gem300 import SLOT_STATES
 
+_READ_TIMEOUTS: Final = 3
+"""An id may take longer than other events, since the carrier is clamped and docked first."""
 
-def advance(work: Work, carrier: Carrier) -> None:
-    efem = work.layout.efem
-    if (
-        carrier.stage in ("id_waiting", "id_accepted", "map_waiting", "verified")
-        and work.run(carrier.run) is None
-    ):
-        _match(work, carrier)
-    run = work.run(carrier.run)
-    if carrier.stage in ("id_waiting", "map_waiting") and run is None and not carrier.announced:
+
+def advance(work: Work, carrier: Carrier) -> Wait | None:
+    presence, run = carrier.presence, work.run(carrier.run)
+    if carrier.stage == "left":
+        if run is None or run.stage == "ended":
+            work.state.carriers.remove(carrier)
+        return None
+    if presence.value != "present":
+        go = partial(leave, work, carrier, presence.value)
+        if not work.links[work.layout.efem].ready:
+            return _await_efem(work, carrier)
+        if presence.source == "answer" and run and run.stage != "ended":
+            return work.confirm("its absence to be confirmed", go)
+        go()
+        return None
+    return _STAGES[carrier.stage](work, carrier)
+
+
+def may_rest(work: Work, carrier: Carrier) -> bool:
+    """Without a deadline of its own: its run has one, a person has been told, or it is an operator's affair."""
+    runs = [work.run(carrier.run), *work.followers(carrier)]
+    if any(each and each.stage in OPEN for each in runs) or carrier.stuck:
+        return True
+    return carrier.stage in ("finished", "rejected", "left") or _is_anothers(work, carrier)
+
+
+def _is_anothers(work: Work, carrier: Carrier) -> bool:
+    return carrier.stage == "verified" and bool(carrier.accessed or carrier.touched or others_open(work))
+
+
+def _await_efem(work: Work, carrier: Carrier) -> Wait:
+    why = f"{work.layout.efem} has not come back under our control"
+    return Wait(why, work.layout.patience, partial(work.report_stuck, carrier, why), asks=False)
+
+
+def _await_id(work: Work, carrier: Carrier) -> Wait | None:
+    if not work.is_ours(work.layout.efem):
+        return _await_efem(work, carrier)
+    return Wait(
+        "its id", _READ_TIMEOUTS * work.settings.event_timeout, partial(work.enter, carrier, "unread")
+    )
+
+
+def _await_name(work: Work, carrier: Carrier) -> Wait | None:
+    reject = partial(work.reject, carrier, "unreadable", "the carrier's id could not be read")
+    if work.settings.unreadable == "reject" or carrier.port is None:
+        reject()
+        return None
+    _announce(work, carrier)
+    if not work.is_ours(work.layout.efem):
+        return _await_efem(work, carrier)
+    return Wait("a typed id", work.settings.mes_timeout, reject)
+
+
+def _announce(work: Work, carrier: Carrier) -> None:
+    if not carrier.announced:
         carrier.announced = True
-        work.publish(
-            "carrier.waiting", None, carrier, slot_map=carrier.slot_map, timeout_s=work.settings.mes_timeout
-        )
-    if not work.may_act(carrier, efem):
-        return
-    if carrier.stage == "map_waiting" and (fault := slot_fault(work, carrier, run)):
+        timeout = work.settings.mes_timeout
+        work.publish("carrier.waiting", None, carrier, slot_map=carrier.slot_map, timeout_s=timeout)
+
+
+def _verify(work: Work, carrier: Carrier) -> Wait | None:
+    if (first := work.carrier(carrier.id)) and first is not carrier:
+        return _on_namesake(work, carrier, first)
+    run = work.run(carrier.run) or _match(work, carrier)
+    if run and run.stage not in BEFORE_START:
+        return None
+    if run is None and carrier.stage not in ("id_accepted", "map_accepted") and not carrier.accessed:
+        _announce(work, carrier)
+    if not work.is_ours(work.layout.efem):
+        return None if run or _is_anothers(work, carrier) else _await_efem(work, carrier)
+    if carrier.ready_to_unload and carrier.stage in VERIFYING:
+        work.reject(carrier, "refused_by_tool", "the tool gave the carrier back before it was verified")
+        work.enter(carrier, "rejected")
+    elif carrier.refusal:
+        work.reject(carrier, *carrier.refusal)
+    elif fault := _checked_slots(work, carrier, run):
         work.reject(carrier, *fault)
-    elif (
-        carrier.stage in ("id_waiting", "map_waiting")
-        and run is None
-        and work.waited(carrier, work.settings.mes_timeout)
-    ):
-        work.reject(carrier, "mes_timeout", f"no job came for it within {work.settings.mes_timeout:g} s")
-    if carrier.stage == "rejecting":
-        _send_back(work, carrier, run)
-    elif carrier.stage == "finished":
-        _recreate(work, carrier)
-    elif run and (run.held or run.stage == "undoing"):
-        return
-    elif carrier.stage == "id_waiting" and run:
-        _act(work, "proceed_id", carrier, "ProceedWithCarrier")
-    elif carrier.stage == "map_waiting" and run:
-        _act(work, "proceed_map", carrier, "ProceedWithCarrier", _attributes(work, carrier, run))
-    elif carrier.stage in ("id_accepted", "map_accepted", "recreating") and work.waited(
-        carrier, work.settings.event_timeout
-    ):
-        carrier.since_ms, carrier.setbacks = work.now, carrier.setbacks + 1
-        if carrier.setbacks <= MAX_SETBACKS:
-            work.ask(efem)
-        elif run := next(iter(_following(work, carrier)), None) if carrier.stage == "recreating" else run:
-            work.hold(
-                run, f"{efem} does not report the next step for {carrier.id}, which is at `{carrier.stage}`"
-            )
+    elif carrier.stage in ("id_accepted", "map_accepted"):
+        return _await_next_step(work, carrier, [run] if run else [])
+    elif run:
+        return _proceed(work, carrier, run)
+    elif not _is_anothers(work, carrier):
+        timeout = work.settings.mes_timeout
+        return Wait("a job", timeout, partial(work.reject, carrier, "mes_timeout", _no_job(timeout)))
+    return None
 
 
-def slot_fault(work: Work, carrier: Carrier, run: Run | None) -> tuple[str, str] | None:
+def _no_job(seconds: float) -> str:
+    return f"no job came for it within {seconds:g} s"
+
+
+def _on_namesake(work: Work, carrier: Carrier, first: Carrier) -> Wait | None:
+    """Two carriers have one id. Or it has moved, and we have missed its leaving."""
+    run = work.run(first.run)
+    in_use = run and run.begun_ms and run.stage != "ended" and first.presence.source == "answer"
+    if first.presence.value != "present" and not (in_use and not first.unheard):
+        return Wait("its last visit to end", work.layout.patience, partial(leave, work, first, "replaced"))
+    if not work.can_answer(work.layout.efem, "carriers") and not (run and run.stage in OPEN):
+        leave(work, first, "replaced")
+    else:
+        carrier.by_port = True
+        work.reject(carrier, "duplicate_id", f"a carrier with this id is on port {first.port} already")
+    return None
+
+
+def _checked_slots(work: Work, carrier: Carrier, run: Run | None) -> tuple[str, str] | None:
+    """Again once it is verified: its operator may have proceeded with it in our place."""
+    verified = carrier.stage in ("map_accepted", "verified") and run and not carrier.accessed
+    return _slot_fault(work, carrier, run) if carrier.stage == "map_waiting" or verified else None
+
+
+def _slot_fault(work: Work, carrier: Carrier, run: Run | None) -> tuple[str, str] | None:
     dialect = work.layout.configs[work.layout.efem].gem300
     slots = dict(enumerate(carrier.slot_map or (), 1))
     odd = {slot: code for slot, code in slots.items() if code not in (*dialect.occupied, *dialect.empty)}
@@ -75,22 +149,61 @@ def slot_fault(work: Work, carrier: Carrier, run: Run | None) -> tuple[str, str]
     return ("slot_map_differs", ", ".join(faults)) if faults else None
 
 
-def _match(work: Work, carrier: Carrier) -> None:
+def _match(work: Work, carrier: Carrier) -> Run | None:
     for run in work.runs("waiting"):
         # One that is to follow without unloading is not for the carrier's next visit.
-        if carrier.id in (run.order.carrier, run.order.output_carrier) and bool(run.order.recreate) == bool(
-            carrier.done
-        ):
+        if carrier.id in run.order.carriers and bool(run.order.recreate) == bool(carrier.done):
             carrier.run = run.id
             if carrier.id == run.order.carrier:
                 run.port = carrier.port
-            return
+            for why in carrier.touched:
+                work.touch(carrier.id, why)
+            return run
+    return None
+
+
+def _proceed(work: Work, carrier: Carrier, run: Run) -> Wait | None:
+    if carrier.stage == "verified" or run.objections or (run.held and not run.held_until):
+        return None
+    if wait := _await_turn(work, carrier, [run]):
+        return wait
+    if not work.doubts(carrier):
+        with_map = carrier.stage == "map_waiting"
+        attributes = _attributes(work, carrier, run) if with_map else {}
+        _act(work, "proceed_map" if with_map else "proceed_id", carrier, "ProceedWithCarrier", attributes)
+    return None
+
+
+def _await_turn(work: Work, carrier: Carrier, runs: list[Run]) -> Wait | None:
+    """An action whose outcome the tool could not tell is left to a person."""
+    for action in work.doubts(carrier):
+        for run in runs:
+            what = action.arguments["action"]
+            work.hold(run, f"we do not know whether {action.tool} took {what}, and it cannot say")
+    return work.await_retry(carrier)
+
+
+def _await_next_step(work: Work, carrier: Carrier, runs: list[Run]) -> Wait:
+    def overdue() -> None:
+        carrier.setbacks += 1
+        why = f"{work.layout.efem} does not report the next step for {carrier.id}, which is at `{carrier.stage}`"
+        if carrier.setbacks >= MAX_SETBACKS or carrier.shown in WAITS_FOR_HOST:
+            for run in runs:
+                work.hold(run, why)
+            if not runs:
+                work.report_stuck(carrier, why)
+        else:
+            carrier.timer.what = ""
+
+    return Wait("its next step", work.settings.event_timeout, overdue)
 
 
 def _act(
     work: Work, kind: str, carrier: Carrier, action: str, attributes: dict[str, Any] | None = None
 ) -> None:
-    where = {"carrier": carrier.id, "port": carrier.port, "attributes": attributes or {}}
+    id = "" if action == "CancelCarrierAtPort" else carrier.id
+    carrier.shown = None
+    where = {"carrier": id, "port": carrier.port, "attributes": attributes or {}}
     work.send(work.layout.efem, kind, carrier, "carrier_action", action=action, **where)
 
 
@@ -98,9 +211,9 @@ def _attributes(work: Work, carrier: Carrier, run: Run) -> dict[str, Any]:
     dialect, order = work.layout.configs[work.layout.efem].gem300, run.order
     if carrier.id != order.carrier:
         return {}
-    slots = range(1, len(carrier.slot_map or ()) + 1)
     content = [
-        [order.lot, order.substrates[slot]] if slot in order.substrates else ["", ""] for slot in slots
+        [order.lot_in(slot), order.substrates[slot]] if slot in order.substrates else ["", ""]
+        for slot in range(1, len(carrier.slot_map or ()) + 1)
     ]
     own = {
         name: order.attributes[key]
@@ -110,23 +223,106 @@ def _attributes(work: Work, carrier: Carrier, run: Run) -> dict[str, Any]:
     return ({"ContentMap": content} if dialect.content_map else {}) | own
 
 
-def _send_back(work: Work, carrier: Carrier, run: Run | None) -> None:
+def _send_back(work: Work, carrier: Carrier) -> Wait | None:
+    run = work.run(carrier.run)
     if run and run.stage != "ended":
-        return  # its jobs go first
-    if carrier.id or carrier.port:
-        _act(work, "cancel", carrier, "CancelCarrier" if carrier.id else "CancelCarrierAtPort")
-    else:
+        return None  # its jobs go first
+    if not work.is_ours(work.layout.efem):
+        return _await_efem(work, carrier)
+    work.settle(work.doubts(carrier))  # cancelling twice moves nothing
+    if carrier.ready_to_unload or carrier.accessing in ("complete", "stopped"):
+        work.announce_rejection(carrier)
         work.enter(carrier, "rejected")
-        work.publish("carrier.stuck", None, carrier, detail="the tool named neither the carrier nor its port")
+    elif carrier.refusal or (carrier.by_port and carrier.port is None):
+        work.report_stuck(
+            carrier, carrier.refusal[1] if carrier.refusal else "the tool has not named its port"
+        )
+        work.enter(carrier, "rejected")
+    elif wait := work.await_retry(carrier):
+        return wait
+    else:
+        _act(work, "cancel", carrier, "CancelCarrierAtPort" if carrier.by_port else "CancelCarrier")
+    return None
 
 
-def _following(work: Work, carrier: Carrier) -> list[Run]:
-    """The runs that wait for this carrier to run again without unloading."""
-    return [each for each in work.runs("waiting") if each.order.recreate and each.order.carrier == carrier.id]
+def _await_return(work: Work, carrier: Carrier) -> Wait | None:
+    """The tool has accepted that it goes back."""
+    if carrier.ready_to_unload or carrier.shown not in WAITS_FOR_HOST:
+        return None
+    why = f"{work.layout.efem} has accepted the cancel, yet the carrier still waits for the host"
+    return Wait(why, work.settings.event_timeout, partial(work.report_stuck, carrier, why))
 
 
-def _recreate(work: Work, carrier: Carrier) -> None:
-    wanted = _following(work, carrier)
-    told = "port.ready_to_unload" in work.layout.roles[work.layout.efem]
-    if wanted and not wanted[0].held and (carrier.ready_to_unload or not told):
+def _await_unload(work: Work, carrier: Carrier) -> Wait | None:
+    """Its lot has ended. The tool should now offer it for unloading, or for its next run."""
+    timeout, efem = work.settings.event_timeout, work.layout.efem
+    if not carrier.ready_to_unload and carrier.access and carrier.access.source == "answer":
+        if carrier.accessing == "in_access" and not carrier.touched:
+            why = f"its lot has ended, yet {efem} keeps it in access"
+            return Wait(why, timeout, partial(_give_up_on, work, carrier, why))
+        if carrier.accessing == "not_accessed" and not others_open(work):
+            why = f"its lot has ended, and {efem} has not opened it"
+            return Wait(why, timeout, partial(work.reject, carrier, "ended_on_tool", why))
+    return _recreate(work, carrier) if work.is_ours(efem) else None
+
+
+def _give_up_on(work: Work, carrier: Carrier, why: str) -> None:
+    work.report_stuck(carrier, why)
+    for run in work.followers(carrier):
+        work.hold(run, f"{carrier.id} cannot run again: {why}")
+
+
+def _recreate(work: Work, carrier: Carrier) -> Wait | None:
+    run = next(iter(work.followers(carrier)), None)
+    if run is None or run.objections or (run.held and not run.held_until):
+        return None
+    if carrier.refusal:
+        work.give_up(run, *carrier.refusal)
+        carrier.refusal = None
+        return None
+    if carrier.unwatched:
+        _check_unwatched(work, carrier, run)
+        return None
+    if "port.ready_to_unload" in work.layout.roles[work.layout.efem] and not carrier.ready_to_unload:
+        over = carrier.accessing in ("complete", "stopped")
+        seconds = work.layout.late_events if over else work.settings.event_timeout
+        # The event may be lost. If the carrier is not ready after all, the tool refuses.
+        return Wait("ready to unload", seconds, partial(setattr, carrier, "ready_to_unload", True))
+    if wait := _await_turn(work, carrier, [run]):
+        return wait
+    if not work.doubts(carrier):
         _act(work, "recreate", carrier, "CarrierReCreate")
+    return None
+
+
+def _check_unwatched(work: Work, carrier: Carrier, run: Run) -> None:
+    """A second run by hand leaves the carrier's state as ours did."""
+    layout, before = work.layout, work.run(carrier.run)
+    # A tool that still lists our last job would list a later one too.
+    listed = before and before.control_state(layout.efem) == "completed"
+    if not (listed and work.can_answer(layout.efem, "control_jobs")) or before is None:
+        if not work.has_asked(layout.tool, "substrates"):
+            return
+        states = [run.glass.get(run.order.substrates[slot]) for slot in run.order.slots]
+        if not all(each and each.answer == "needs_processing" for each in states):
+            work.touch(
+                carrier.id, f"{carrier.id} may have been run by hand while we could not hear the tools"
+            )
+    carrier.unwatched = False
+
+
+def _await_reread(work: Work, carrier: Carrier) -> Wait | None:
+    return (
+        _await_next_step(work, carrier, work.followers(carrier)) if work.is_ours(work.layout.efem) else None
+    )
+
+
+_STAGES: Final = {
+    "arrived": _await_id,
+    "unread": _await_name,
+    **dict.fromkeys((*VERIFYING, "verified"), _verify),
+    "rejecting": _send_back,
+    "rejected": _await_return,
+    "finished": _await_unload,
+    "recreating": _await_reread,
+}

@@ -1,113 +1,91 @@
 """One step in the making: a private copy of the state, and the events and actions so far."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, Final
 
-from eap.config.carrier_cell import CarrierCell
-from eap.config.tool import ToolConfig
 from eap.events.model import Event
-from eap.flows.carrier.state import Carrier, CarrierStage, Progress, Question, Run, RunStage, State
+from eap.flows.carrier.context import context
+from eap.flows.carrier.layout import MAX_SETBACKS, Layout
+from eap.flows.carrier.state import BEFORE_START, OPEN, Carrier, CarrierStage, Progress, Run, RunStage, State
+from eap.flows.evidence import Inquiry
 from eap.flows.flow import Action
+from eap.flows.waits import Timer, Wait, Waits
 
-MAX_SETBACKS: Final = 10
-ACTIVE: Final = ("process_jobs", "control_job", "starting", "running", "undoing")
-
-
-@dataclass(frozen=True)
-class Layout:
-    settings: CarrierCell
-    configs: Mapping[str, ToolConfig]
-
-    @property
-    def efem(self) -> str:
-        return self.settings.efem or self.settings.tool
-
-    @property
-    def tool(self) -> str:
-        return self.settings.tool
-
-    @property
-    def links(self) -> list[str]:
-        return list(dict.fromkeys([self.efem, self.tool]))
-
-    @cached_property
-    def roles(self) -> dict[str, frozenset[str]]:
-        return {
-            id: frozenset(each.role or "" for each in self.configs[id].events.values()) for id in self.links
-        }
+MAX_OBJECTIONS: Final = 50
+_SCREEN: Final = 120
+"""The longest text that E5 lets a terminal message have."""
 
 
-def context(state: State, run: Run | None, carrier: Carrier | None = None) -> dict[str, Any]:
-    """What every event of a lot says, whether or not the tool's message did."""
-    found: dict[str, Any] = dict.fromkeys(
-        ["lot", "carrier", "port", "slot", "substrate", "control_job", "process_job", "recipe"]
-    )
-    found |= {"attributes": {}, "operator": state.operator}
-    if run:
-        order, only = run.order, run.order.jobs[0] if len(run.order.jobs) == 1 else None
-        found |= {"lot": order.lot, "carrier": order.carrier, "port": run.port, "control_job": run.id}
-        found |= {
-            "process_job": only and only.id,
-            "recipe": only and only.recipe,
-            "attributes": order.attributes,
-        }
-        found["process_jobs"] = [job.id for job in order.jobs]
-    return found | ({"carrier": carrier.id or None, "port": carrier.port} if carrier else {})
-
-
-class Work:
+class Work(Inquiry):
     def __init__(self, layout: Layout, state: State, now_ms: int) -> None:
+        super().__init__(state, layout.links)
         self.layout, self.settings, self.state, self.now = layout, layout.settings, state, now_ms
         self.events: list[Event] = []
-        self.actions: list[Action] = []
+        self.waits = Waits(self, now_ms)
+
+    def questions_for(self, tool: str) -> Iterator[str]:
+        """Jobs before carriers: a job that is found to be over then has a carrier that shows how."""
+        self.state.poll.what = ""
+        yield "control_jobs"
+        if tool == self.layout.tool:
+            yield "process_jobs"
+        if tool == self.layout.efem:
+            yield "carriers"
+        if not self.links[tool].local:
+            yield "states"
 
     def run(self, id: str | None) -> Run | None:
         return next((each for each in self.state.runs if each.id == id), None)
 
-    def carrier(self, id: str | None) -> Carrier | None:
-        return next((each for each in self.state.carriers if id and each.id == id), None)
-
     def runs(self, *stages: str) -> list[Run]:
         return [each for each in self.state.runs if each.stage in stages]
 
+    def on_ports(self) -> list[Carrier]:
+        return [each for each in self.state.carriers if each.stage != "left"]
+
+    def carrier(self, id: str | None) -> Carrier | None:
+        """The first to come, if two claim the id."""
+        return next((each for each in self.state.carriers if each.id == id and each.stage != "left"), None)
+
+    def carriers_of(self, run: Run) -> list[Carrier]:
+        """Also those that have left it."""
+        return [each for each in self.state.carriers if each.run == run.id]
+
+    def followers(self, carrier: Carrier) -> list[Run]:
+        """The runs that wait for this carrier to run again without unloading."""
+        waiting = self.runs("waiting") if carrier is self.carrier(carrier.id) else ()
+        return [each for each in waiting if each.order.recreate and each.order.carrier == carrier.id]
+
+    def subject_of(self, action: Action) -> Carrier | Run | None:
+        subjects: list[Carrier | Run] = [*self.state.carriers, *self.state.runs]
+        return next((each for each in subjects if is_about(action, each)), None)
+
     def publish(self, type: str, run: Run | None = None, at: Carrier | None = None, /, **data: Any) -> None:
-        self.events.append(Event(type, context(self.state, run, at) | data))
+        self.events.append(Event(type, context(self.state, run, at, data.get("lot")) | data))
 
     def enter(self, subject: Carrier | Run, stage: CarrierStage | RunStage) -> None:
         if subject.stage != stage:
             subject.stage = stage
-            subject.since_ms, subject.not_before_ms, subject.setbacks = self.now, 0, 0
+            start_afresh(subject)
+            if isinstance(subject, Run):
+                self.lift_hold(subject)
 
-    def usable(self, *tools: str) -> bool:
-        """Ready, under our control, and with no question of ours still to answer."""
-        asked = {each.tool for each in self.state.questions if each.gates}
-        return all(
-            self.state.ready.get(each) and not self.state.local.get(each) and each not in asked
-            for each in tools
-        )
+    def send(self, tool: str, kind: str, subject: Carrier | Run | None, op: str, /, **arguments: Any) -> None:
+        self.act(Action(tool, op, arguments, f"{kind}|{subject.key if subject else ''}"))
+
+    def sent(self, subject: Carrier | Run, kind: str = "") -> list[Action]:
+        return [each for each in self.state.open if is_about(each, subject, kind)]
+
+    def doubts(self, subject: Carrier | Run, kind: str = "") -> list[Action]:
+        return [each for each in self.state.doubts if is_about(each, subject, kind)]
 
     def unsettled(self, subject: Carrier | Run, kind: str = "") -> list[Action]:
         """Its actions whose outcome we do not know yet."""
-        return [each for each in self.state.open + self.state.doubts if is_about(each, subject, kind)]
+        return self.sent(subject, kind) + self.doubts(subject, kind)
 
-    def may_act(self, subject: Carrier | Run, *tools: str) -> bool:
-        return self.usable(*tools) and not self.unsettled(subject) and self.passed(subject.not_before_ms)
-
-    def send(self, tool: str, kind: str, subject: Carrier | Run | None, op: str, /, **arguments: Any) -> None:
-        action = Action(tool, op, arguments, f"{kind}|{subject.key if subject else ''}")
-        self.actions.append(action)
-        self.state.open.append(action)
-
-    def passed(self, moment_ms: float) -> bool:
-        """Whether it is that late. If not, the flow is woken when it is."""
-        if self.now < moment_ms:
-            self.state.deadline_ms = min(self.state.deadline_ms or 2**62, int(moment_ms) + 1)
-        return self.now >= moment_ms
-
-    def waited(self, subject: Progress, seconds: float) -> bool:
-        return self.passed(subject.since_ms + seconds * 1000)
+    def settle(self, doubts: list[Action]) -> None:
+        self.state.doubts = [each for each in self.state.doubts if each not in doubts]
 
     def put_off(self, subject: Progress) -> bool:
         """Try again later. False if that has happened too often."""
@@ -115,57 +93,129 @@ class Work:
         subject.not_before_ms = self.now + int(self.settings.retry * 1000)
         return subject.setbacks <= MAX_SETBACKS
 
-    def ask(self, tool: str, *, gates: bool = True) -> None:
-        """Have the tool say what exists."""
-        layout = self.layout
-        ops = ["carriers"] * (tool == layout.efem)
-        if gates and self.runs(*ACTIVE):
-            ops += ["process_jobs"] * (tool == layout.tool) + ["control_jobs"]
-        for op in ops:
-            known = next((each for each in self.state.questions if (each.tool, each.op) == (tool, op)), None)
-            if known:
-                known.gates |= gates
-            else:
-                self.state.questions.append(Question(tool, op, gates))
+    def await_retry(self, subject: Progress) -> Wait | None:
+        if not subject.not_before_ms:
+            return None
 
-    def hold(self, run: Run, why: str) -> None:
-        if run.held is None and run.stage != "ended":
-            run.held = why
-            self.publish("job.held", run, reason=why)
+        def retry() -> None:
+            subject.not_before_ms = 0
+
+        return Wait("the next try", 0, retry, since_ms=subject.not_before_ms, asks=False)
+
+    def confirm(self, what: str, then: Callable[[], object]) -> Wait:
+        """For what answers alone suggest: an event that explains it may still be on its way."""
+        return Wait(what, self.layout.late_events, then)
+
+    def await_or_hold(self, run: Run, why: str, seconds: float, **options: Any) -> Wait:
+        """A wait that holds the job when it is overdue, and ends that hold when it ends after all."""
+        return Wait(why, seconds, partial(self.hold, run, why, until=why), **options)
+
+    def await_links(self, run: Run, *, local_will_do: bool = False) -> Wait | None:
+        usable = (lambda tool: self.links[tool].ready) if local_will_do else self.is_ours
+        if not (missing := [tool for tool in self.layout.links if not usable(tool)]):
+            return None
+        why = f"{' and '.join(missing)} has not come back under our control"
+        return self.await_or_hold(run, why, self.layout.patience, asks=False)
+
+    def hold(self, run: Run, why: str, *, until: str | None = None, replace: bool = False) -> None:
+        """The first cause stands, unless it would end by itself."""
+        if run.stage == "ended" or run.held == why or (run.held and not (run.held_until or replace)):
+            return
+        run.held, run.held_until, run.hold_lifted = why, until, False
+        self.publish("job.held", run, reason=why)
+        for tool in self.layout.links if self.settings.show_holds else ():
+            if self.links[tool].ready:
+                self.send(tool, "notice", None, "terminal", text=f"{run.order.lot} held: {why}"[:_SCREEN])
+
+    def lift_hold(self, run: Run) -> None:
+        if run.held and run.held_until:
+            run.held, run.held_until, run.hold_lifted = None, None, True
+            self.publish("job.released", run, then="resume", by="tool")
+
+    def object_to(self, run: Run, why: str) -> None:
+        known = why in run.objections or why in run.waived
+        if not known and run.stage in OPEN and len(run.objections) < MAX_OBJECTIONS:
+            run.objections.append(why)
+
+    def touch(self, carrier_id: str, why: str) -> None:
+        """Someone else has worked on this carrier, or is about to."""
+        carrier = self.carrier(carrier_id)
+        if carrier and why not in carrier.touched and len(carrier.touched) < MAX_OBJECTIONS:
+            carrier.touched.append(why)
+        for run in self.runs(*OPEN):
+            if carrier_id in run.order.carriers:
+                run.touched = True
+                self.object_to(run, why)
 
     def give_up(self, run: Run, reason: str, detail: str, *, undo: str = "stop") -> None:
         """The lot will not complete: take back from both links whatever we have made for it."""
-        if run.stage not in ("undoing", "ended") and not run.finished:
-            run.ending, run.undo = (reason, detail), undo
-            run.held = (
-                run.held
-                if self.unsettled(run) and any(each in self.state.doubts for each in self.unsettled(run))
-                else None
+        if run.stage not in ("undoing", "ended"):
+            run.ending, run.undo, run.held, run.held_until, run.to_pass_on = (
+                (reason, detail),
+                undo,
+                None,
+                None,
+                {},
             )
             self.enter(run, "undoing")
 
     def reject(self, carrier: Carrier, reason: str, detail: str) -> None:
         if carrier.stage in ("rejecting", "rejected"):
             return
-        run = self.run(carrier.run)
-        # Whatever became of them, it goes back.
-        self.state.doubts = [each for each in self.state.doubts if not is_about(each, carrier)]
+        self.settle(self.doubts(carrier))  # whatever became of them, it goes back
         self.enter(carrier, "rejecting")
-        self.publish("carrier.rejected", run, carrier, reason=reason, detail=detail)
-        if run:
-            self.give_up(run, reason, detail)
+        carrier.rejection = (reason, detail)
+        if not carrier.by_port:  # else only the tool's reply will show that a carrier is there at all
+            self.announce_rejection(carrier)
+        for run in [self.run(carrier.run), *self.followers(carrier)]:
+            if run:
+                self.give_up(run, reason, detail)
+
+    def announce_rejection(self, carrier: Carrier) -> None:
+        if carrier.rejection:
+            (reason, detail), carrier.rejection = carrier.rejection, None
+            self.publish("carrier.rejected", self.run(carrier.run), carrier, reason=reason, detail=detail)
+
+    def report_stuck(self, carrier: Carrier, detail: str) -> None:
+        if not carrier.stuck:
+            carrier.stuck = True
+            self.announce_rejection(carrier)
+            self.publish("carrier.stuck", self.run(carrier.run), carrier, detail=detail)
 
     def started(self, run: Run) -> None:
-        """By our CJStart, or by what the tools report."""
-        self.state.doubts = [each for each in self.state.doubts if not is_about(each, run, "start")]
+        """The tool has a CJStart for it: ours, or its operator's."""
+        self.settle(self.doubts(run, "start"))
         run.started_ms = run.started_ms or self.now
-        if run.stage in ("control_job", "starting"):
+        if run.stage in BEFORE_START:
             self.enter(run, "running")
 
-    def announce(self, run: Run) -> None:
-        if not run.announced:
-            run.announced = True
-            self.publish("lot.started", run, substrates=run.order.substrates)
+    def begun(self, run: Run) -> None:
+        """The tool has shown that it runs."""
+        if run.begun_ms is None and run.stage != "ended":
+            self.started(run)
+            run.begun_ms = run.timed_from_ms = run.heard_ms = self.now
+            # Without events of process jobs or glass, we would never hear of the next lot's start.
+            tells = {
+                "job.process_started",
+                "job.process_changed",
+                "substrate.started",
+            } & self.layout.all_roles
+            for lot in run.order.lots[: 1 if tells else None]:
+                self.announce(run, lot)
+
+    def announce(self, run: Run, lot: str) -> None:
+        if lot not in run.lots_started and run.stage != "ended":
+            order, run.lots_started[lot] = run.order, self.now
+            its = {slot: id for slot, id in order.substrates.items() if order.lot_in(slot) == lot}
+            self.publish("lot.started", run, lot=lot, substrates=its)
+
+
+def start_afresh(subject: Progress) -> None:
+    subject.timer, subject.not_before_ms, subject.setbacks, subject.refusal = Timer(), 0, 0, None
+
+
+def kind_of(action: Action) -> str:
+    return action.about.partition("|")[0]
 
 
 def is_about(action: Action, subject: Carrier | Run, kind: str = "") -> bool:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import msgspec
+
 from eap.config.test_cell import Part, TestCellConfig
 from eap.config.tool import ToolConfig
 from eap.events.orders import Arguments
@@ -22,7 +24,13 @@ class TestCellFlow:
     def __init__(self, config: TestCellConfig, tools: Mapping[str, ToolConfig]) -> None:
         self._setting = Setting(config, tools)
 
+    def restore(self, saved: bytes) -> State:
+        return msgspec.json.decode(saved, type=State)
+
     def step(self, state: State, input: Input, now_ms: int) -> Step[State]:
+        if isinstance(input, Heard) and input.reading.event.type in ("trace.sampled", "recipe.checked"):
+            unnamed = input.reading.event.data.get("lot") is None
+            return Step(state, context={"lot": state.lot.id} if state.lot and unnamed else {})
         turn = Turn(self._setting, state, now_ms)
         context = {}
         if isinstance(input, Heard):
@@ -47,6 +55,9 @@ class TestCellFlow:
 
     def busy(self, state: State) -> bool:
         return state.lot is not None
+
+    def keeps_time(self, state: State) -> bool:
+        return state.lot is not None or state.wake_ms is not None
 
     def public(self, state: State) -> dict[str, Any]:
         """Nothing here changes within a touchdown, so a fast cell publishes it once for each."""

@@ -4,6 +4,8 @@ import sys
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
 
+from eap.events.model import Event
+from eap.flows.flow import Action, Answered, Heard
 from tests.carrier.model.judge import Wrong
 from tests.carrier.model.sequence import Sequence
 
@@ -28,6 +30,21 @@ def run(seeds):
     return counts, findings
 
 
+def show(what, thing="", *more):
+    match thing:
+        case Heard():
+            roles = {role: values[0] for role, values in thing.reading.roles.items()}
+            thing = f"{thing.tool} {thing.reading.event.type} {roles} {'spooled' * thing.spooled}"
+        case Answered(action=action):
+            thing = f"{action.tool} {action.op} {action.arguments.get('command', '')} {thing.status} {thing.result}"
+        case Action():
+            thing = f"{thing.tool} {thing.op} {thing.arguments}"
+        case Event(data=data):
+            keys = ("control_job", "carrier", "reason", "detail", "substrates")
+            thing = f"{thing.type} {[data[key] for key in keys if data.get(key)]}"
+    print(what, thing, *more)
+
+
 def main(count, first=0):
     counts, findings = Counter(), defaultdict(list)
     batches = [range(at, min(at + BATCH, first + count)) for at in range(first, first + count, BATCH)]
@@ -45,6 +62,6 @@ def main(count, first=0):
 
 if __name__ == "__main__":
     if sys.argv[1] == "show":
-        Sequence(int(sys.argv[2]), print).run()
+        Sequence(int(sys.argv[2]), show).run()
     else:
         sys.exit(main(*map(int, sys.argv[1:])))

@@ -1,4 +1,4 @@
-"""What goes wrong. Each takes the sequence, and gives False if it cannot strike now."""
+"""What goes wrong. Each takes the sequence."""
 
 from tests.carrier.model.machine import ControlJob, ProcessJob
 
@@ -10,6 +10,10 @@ ALL = {
     **dict.fromkeys(["ignore_start", "release", "no_output", "skip_glass"], 1),
 }
 """With their weights."""
+
+
+class NotNow(Exception):
+    """The fault cannot strike as things stand."""
 
 
 def _subject(sequence, event):
@@ -49,7 +53,7 @@ def delay(sequence):
 def repeat(sequence):
     link = sequence.random.choice(sequence.links)
     if not (link.sent and link.online):
-        return False
+        raise NotNow
     recent = link.sent[-sequence.random.choice((1, 5, 100)) :]
     link.to_host.append(sequence.random.choice(recent))
 
@@ -57,7 +61,7 @@ def repeat(sequence):
 def time_out(sequence):
     busy = [each for each in sequence.links if each.to_tool]
     if not busy:
-        return False
+        raise NotNow
     sequence.host.carry_out(busy[0], lose=sequence.random.choice(("request", "reply")))
 
 
@@ -77,7 +81,7 @@ def _ours(sequence):
 
 def drop(sequence, link=None):
     if not (links := _ours(sequence)):
-        return False
+        raise NotNow
     link = link or sequence.random.choice(links)
     sequence.host.drop(link)
     sequence.host.notice_drop(link)
@@ -87,7 +91,7 @@ def drop(sequence, link=None):
 def crash(sequence):
     links = _ours(sequence)
     if len(links) < len(sequence.links):
-        return False
+        raise NotNow
     for link in links:
         if link.to_tool and sequence.random.random() < 0.5:
             sequence.host.carry_out(link)
@@ -108,19 +112,19 @@ def _leave_host(sequence, mode, links):
 
 def local(sequence):
     if not (links := _ours(sequence)):
-        return False
+        raise NotNow
     _leave_host(sequence, "local", [sequence.random.choice(links)])
 
 
 def offline(sequence):
     if not (links := _ours(sequence)):
-        return False
+        raise NotNow
     _leave_host(sequence, "offline", [sequence.random.choice(links)])
 
 
 def reboot(sequence):
     if not (links := _ours(sequence)):
-        return False
+        raise NotNow
     link = sequence.random.choice(links)
     sequence.judge.harmed = True
     drop(sequence, link)
@@ -142,9 +146,9 @@ def hand_run(sequence):
     idle = [each for each in idle if each.accessing == "complete" or not each.unloadable]
     heads = [machine.head(link) for link in machine.links]
     if not idle or machine.robot or len(_ours(sequence)) < len(sequence.links) or machine.down:
-        return False
+        raise NotNow
     if heads[0] and heads[0].state not in ("queued", "waiting"):
-        return False
+        raise NotNow
     carrier, name = sequence.random.choice(idle), f"HAND{sequence.steps}"
     mode = sequence.random.choice(("local", "offline"))
     sequence.judge.harmed = True
@@ -178,7 +182,7 @@ def hand_start(sequence):
     sequence.flush()
     job = machine.head(machine.efem)
     if not job or job.state != "waiting" or link.mode == "away" or not machine.control_jobs["PR"].get(job.id):
-        return False
+        raise NotNow
     sequence.judge.vouched.add(job.id)
     job.go = True
     machine.select(machine.efem)
@@ -188,7 +192,7 @@ def hand_abort(sequence):
     machine = sequence.machine
     link = sequence.random.choice(machine.links)
     if not (job := machine.head(link)):
-        return False
+        raise NotNow
     sequence.judge.harmed = True
     machine.cut_short(link, job, sequence.random.choice(("stopped", "aborted")))
 
@@ -197,7 +201,7 @@ def hand_abort_process_job(sequence):
     robot = sequence.machine.robot
     # A tool without events of process jobs cannot tell one that was aborted from one that completed.
     if not (robot and robot.process_job) or sequence.setup.events == "minimal":
-        return False
+        raise NotNow
     sequence.judge.harmed = True
     sequence.machine.abort_process_job()
 
@@ -205,14 +209,14 @@ def hand_abort_process_job(sequence):
 def skip_glass(sequence):
     robot = sequence.machine.robot
     if not (robot and robot.process_job and robot.step == "take") or sequence.setup.events != "glass":
-        return False
+        raise NotNow
     robot.process_job.done += 1
 
 
 def remove(sequence):
     present = [each for each in sequence.machine.ports.values() if each]
     if not present:
-        return False
+        raise NotNow
     sequence.judge.harmed = True
     carrier = sequence.random.choice(present)
     sequence.to_order.pop(carrier.id, None)
@@ -225,7 +229,7 @@ def _open_orders(sequence):
 
 def mes_end(sequence):
     if not (orders := _open_orders(sequence)):
-        return False
+        raise NotNow
     sequence.judge.harmed = True
     op = sequence.random.choice(("stop", "abort", "cancel"))
     sequence.host.order(op, carrier=sequence.random.choice(orders)["carrier"])
@@ -234,7 +238,7 @@ def mes_end(sequence):
 def mes_pause(sequence):
     robot = sequence.machine.robot
     if not robot or not sequence.host.order("pause", carrier=robot.job.carrier):
-        return False
+        raise NotNow
 
     def resume(tries=30):
         if not sequence.host.order("resume", carrier=robot.job.carrier) and tries:
@@ -245,7 +249,7 @@ def mes_pause(sequence):
 
 def release(sequence):
     if not (held := sequence.host.holds()):
-        return False
+        raise NotNow
     id, then = (
         sequence.random.choice(list(held)),
         sequence.random.choice(("resume", "retry", "abort", "forget")),
@@ -262,7 +266,7 @@ def release(sequence):
 def _wrong_glass(sequence, change):
     """Only a tool that reads glass ids can show it."""
     if sequence.setup.events != "glass" or not (fresh := [each for each in sequence.to_load if each.glass]):
-        return False
+        raise NotNow
     sequence.judge.harmed = True
     change(fresh[0], sequence.random.choice((1, 2)))
 
@@ -276,32 +280,30 @@ def swap(sequence):
         else:
             carrier.glass[slot], other.glass[other_slot] = other.glass[other_slot], carrier.glass[slot]
 
-    return _wrong_glass(sequence, change)
+    _wrong_glass(sequence, change)
 
 
 def blank_id(sequence):
-    return _wrong_glass(
-        sequence, lambda carrier, slot: sequence.machine.unreadable_glass.add(carrier.glass[slot])
-    )
+    _wrong_glass(sequence, lambda carrier, slot: sequence.machine.unreadable_glass.add(carrier.glass[slot]))
 
 
 def unreadable(sequence):
     if not sequence.to_load or sequence.setup.events == "minimal":
-        return False
+        raise NotNow
     sequence.judge.harmed = True
     sequence.to_load[0].readable = False
 
 
 def no_output(sequence):
     if not (outputs := [each for each in sequence.to_load if not each.glass]):
-        return False
+        raise NotNow
     sequence.to_load.remove(outputs[0])
 
 
 def edit_recipe(sequence):
     link, name = sequence.host.links["PR"], sequence.random.choice(("R1", "R2"))
     if link.mode == "away":
-        return False
+        raise NotNow
     sequence.judge.harmed = True
     sequence.machine.edited.add(name)
     if link.online:
@@ -319,7 +321,7 @@ def alter_job(sequence):
     sequence.flush()
     queued = [each for each in machine.process_jobs.values() if each.state == "queued"]
     if not (queued and sequence.setup.has_details and link.mode == "remote"):
-        return False
+        raise NotNow
     _leave_host(sequence, "offline", [link])
     sequence.judge.harmed = True
     sequence.judge.faults.add("offline")
@@ -330,7 +332,7 @@ def alter_job(sequence):
 def down(sequence):
     machine = sequence.machine
     if machine.down:
-        return False
+        raise NotNow
 
     def mended():
         machine.down = False
@@ -346,7 +348,7 @@ def down(sequence):
 def ignore_start(sequence):
     link = sequence.links[0]
     if not (link.to_tool and link.to_tool[0].arguments.get("command") == "start"):
-        return False
+        raise NotNow
     sequence.host.pretend(link)
 
 
@@ -354,7 +356,7 @@ def alarm(sequence):
     robot, link = sequence.machine.robot, sequence.host.links["PR"]
     order = robot and sequence.judge.orders.get(robot.job.id)
     if not (order and robot.visit and link.online) or sequence.judge.faults - {"alarm"}:
-        return False
+        raise NotNow
     sequence.flush()
     job = next(each for each in order["jobs"] if each["id"] == robot.visit.job)
     context = sequence.host.hear("PR", (sequence.random.choice(("alarm.set", "trace.sampled")), {})).context

@@ -40,7 +40,7 @@ class Host:
         """Whether an event goes its way untouched."""
 
     def boot(self):
-        self.state = msgspec.json.decode(msgspec.json.encode(self.state), type=self.flow.state_type)
+        self.state = self.flow.restore(msgspec.json.encode(self.state))
         left, self.open = self.open, []
         for link in self.links.values():
             link.shown = None
@@ -54,11 +54,13 @@ class Host:
         self.state = step.state
         self.log("in", input)
         for event in step.events:
-            self.log("  MES", event)
+            if "from" not in event.data or "reason" in event.data:
+                self.log("  MES", event)
             self.judge.on_event(event, input)
             self.told.append(event)
         for action in step.actions:
-            self.log("  out", action)
+            if not action.about.startswith("ask"):
+                self.log("  out", action)
             self.judge.on_action(action)
         self.open += step.actions
         for action in step.actions:
@@ -72,6 +74,7 @@ class Host:
     def answer(self, answered):
         self.open.remove(answered.action)
         self.feed(answered)
+        self.judge.on_answer(answered)
 
     def order(self, op, **arguments):
         """Whether it was accepted."""

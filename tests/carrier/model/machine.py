@@ -270,6 +270,12 @@ class Machine:
     def _finish(self, outcome):
         lead, self.robot = self.robot.job, None
         self.end_control_job(self.efem, lead, outcome)
+        if (
+            (behind := self.control_jobs[self.tool].get(lead.id))
+            and behind.ending
+            and behind.state != "completed"
+        ):
+            self.end_control_job(self.tool, behind, behind.ending)
         for id in (lead.carrier, lead.output):
             if id and (carrier := self.carrier(id)):
                 carrier.accessing = "complete" if outcome == "completed" else "stopped"

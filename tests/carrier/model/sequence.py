@@ -55,14 +55,17 @@ class Sequence:
         self.later.append((self.steps + steps, then))
 
     def _strike(self, name, tries):
-        self.log("fault?", name)
         known = name in self.judge.faults
         self.judge.faults.add(name)
-        if getattr(faults, name)(self) is False:
+        try:
+            getattr(faults, name)(self)
+        except faults.NotNow:
             if not known:
                 self.judge.faults.discard(name)
             if tries:
                 self.after(3, lambda: self._strike(name, tries - 1))
+        else:
+            self.log("FAULT", name)
 
     def step(self):
         """False if nothing is left to do but wait."""
@@ -103,6 +106,8 @@ class Sequence:
 
     def pass_time(self, ms):
         until = self.host.now + ms
+        while ms > 5000 and self._order():
+            pass  # the MES is not that slow
         while self.host.now < until:
             self.flush()
             self.host.pass_time(until - self.host.now)
@@ -168,7 +173,8 @@ class Sequence:
             self.judge.approved.add(data["control_job"])
             self.host.order("start", carrier=data["carrier"])
         elif event.type == "carrier.waiting" and data["carrier"] is None:
-            if (carrier := self.machine.ports.get(data["port"])) and not carrier.readable:
+            carrier = self.machine.ports.get(data["port"])
+            if carrier and not carrier.readable:
                 self.host.order("identify", port=data["port"], carrier=carrier.id)
 
     def calm_down(self):

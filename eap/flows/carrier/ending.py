@@ -1,0 +1,96 @@
+"""A run's end: what the MES is told of each lot, and what becomes of the carrier and of the work behind it."""
+
+from collections.abc import Callable
+from typing import Any, Final
+
+from eap.events.model import stamp_ms
+from eap.flows.carrier import books
+from eap.flows.carrier.state import CUT_SHORT, Carrier, Run
+from eap.flows.carrier.tracking import forget
+from eap.flows.carrier.work import Work
+from eap.flows.waits import Wait
+
+KEPT_ENDED: Final = 4
+"""Ended runs that stay, to give late events their context."""
+_KEPT_JOB_IDS: Final = 200
+
+
+def end_when_counted(
+    work: Work, run: Run, then: Callable[[], None], *, ran_to_end: bool = False
+) -> Wait | None:
+    """Where the books have gaps, the tool is asked for the glass, and late events get a moment."""
+    states = set(books.states_of(work, run, ran_to_end=ran_to_end).values())
+    gaps = states & ({"unknown", "not_processed", "partial"} if ran_to_end else {"unknown", "aborted"})
+    # For some tools "complete" also means stopped, and only the carrier's state tells which.
+    unconfirmed = ran_to_end and not work.layout.reports_process_jobs and not any(run.glass.values())
+    unconfirmed = unconfirmed and any(each.accessing == "in_access" for each in work.carriers_of(run))
+    if run.started_ms and (gaps or unconfirmed) and work.links[work.layout.tool].ready:
+        if gaps and not work.has_asked(work.layout.tool, "substrates"):
+            return None
+        if unconfirmed or gaps & set(books.states_of(work, run, ran_to_end=ran_to_end).values()):
+            return work.confirm("the last events", then)
+    then()
+    return None
+
+
+def end(work: Work, run: Run, *, ran_to_end: bool = False, by_person: bool = False) -> None:
+    """`by_person`: they have taken over, and see to the carrier."""
+    state, order = work.state, run.order
+    if ran_to_end:
+        work.begun(run)
+    outcomes = [_end_lot(work, run, lot, ran_to_end, by_person) for lot in order.lots]
+    trouble = next((each for each in outcomes if each), None)
+    run.held, run.held_until, run.ended_ms, run.ended_well = None, None, work.now, trouble is None
+    work.enter(run, "ended")
+    work.settle(work.doubts(run))
+    run.to_pass_on = {}
+    for carrier in work.carriers_of(run):
+        for follower in work.followers(carrier) if trouble else ():
+            work.object_to(follower, f"the job before it on {carrier.id} did not end well: {trouble}")
+        _free(work, run, carrier, ran_to_end or by_person)
+    # The run of a carrier that is still on its port stays, for the rest of its lot.
+    spare = [each for each in work.runs("ended") if all(other.run != each.id for other in work.on_ports())]
+    for old in sorted(spare, key=lambda each: each.ended_ms)[:-KEPT_ENDED]:
+        state.runs.remove(old)
+        state.old_jobs = [*state.old_jobs, old.id, *old.process_jobs][-_KEPT_JOB_IDS:]
+        forget(state, old.id)
+
+
+def _end_lot(work: Work, run: Run, lot: str, ran_to_end: bool, by_person: bool) -> str | None:
+    """Gives what was wrong with it."""
+    jobs, substrates = run.order.jobs_of(lot), books.states_of(work, run, lot, ran_to_end=ran_to_end)
+    unfinished = [f"{id} is {each}" for id, each in substrates.items() if each != "processed"]
+    cut_short = [
+        f"the process job {job.id} was {each}" for job in jobs if (each := run.job_state(job.id)) in CUT_SHORT
+    ]
+    ending = run.ending or (("ended_on_tool", "; ".join(cut_short)) if cut_short and not by_person else None)
+    # What befell the other lot later does not undo this one, as long as its glass is back in the carrier.
+    whole = not unfinished and all(run.job_state(job.id) == "completed" for job in jobs)
+    back = not by_person and all(each.stage != "left" for each in work.carriers_of(run))
+    if len(run.order.lots) > 1 and whole and back:
+        ending = None
+    if ending is None or (run.begun_ms and {"processed", "partial", "aborted"} & set(substrates.values())):
+        work.announce(run, lot)
+    summary: dict[str, Any] = {
+        "units": len(substrates) - len(unfinished),
+        "bins": {},
+        "substrates": substrates,
+    }
+    if lot in run.lots_started:
+        summary["started"] = stamp_ms(run.lots_started[lot])
+    if ending:
+        work.publish("lot.aborted", run, lot=lot, reason=ending[0], detail=ending[1], **summary)
+        return ending[1]
+    work.publish("lot.completed", run, lot=lot, **summary)
+    return ", ".join(unfinished) or None
+
+
+def _free(work: Work, run: Run, carrier: Carrier, leave_it: bool) -> None:
+    if carrier.stage in ("left", "rejecting", "rejected"):
+        return
+    opened = carrier.accessed or carrier.ready_to_unload or (carrier.access is None and run.begun_ms)
+    if leave_it or opened or carrier.touched:
+        carrier.done = sorted({*carrier.done, *run.order.slots})
+        work.enter(carrier, "finished")
+    elif run.ending:
+        work.reject(carrier, *run.ending)
