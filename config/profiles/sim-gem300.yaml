@@ -87,6 +87,9 @@ events:
   OperatorChange: 2046
   EquipmentIdle: 2047
   EquipmentRun: 2048
+  GlassIDRead: 2049
+  EquipmentDown: 2050
+  EquipmentMaintenance: 2051
 commands:
   BUZZER: {parameters: {"ON": BOOLEAN}}
   SIGNAL-TOWER:

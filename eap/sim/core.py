@@ -42,6 +42,9 @@ class Core:
         self.heard: deque[Received] = deque(maxlen=_HISTORY)
         self.communicating = asyncio.Event()
         self.opens_with_s1f13 = True
+        self.reachable = asyncio.Event()
+        """Cleared, a link that is lost stays down."""
+        self.reachable.set()
         self.session: Session | None = None
         self._tasks: set[asyncio.Task[Any]] = set()
 
@@ -115,6 +118,7 @@ class Core:
     async def run(self, link: Link) -> NoReturn:
         try:
             while True:
+                await self.reachable.wait()
                 with contextlib.suppress(LinkDown):
                     await self._converse(await link.open())
         finally:

@@ -1,5 +1,7 @@
 """A whole simulated GEM tool."""
 
+from collections.abc import Callable
+
 from eap.secs.items import Item
 from eap.sim.alarms import Alarms
 from eap.sim.commands import Commands
@@ -36,24 +38,28 @@ class Equipment(Core):
         self.objects = Objects(self)
         self.recipes = Recipes(self, self.objects, self.report)
         self.handlers[2, 25] = lambda item: item
+        self.event_filters: list[Callable[[str, Item], bool]] = []
+        """Each sees an enabled event's name and S6F11. If one gives False, it is not sent."""
 
     async def send(self, stream: int, function: int, item: Item | None) -> bool:
         """Whether the host acknowledged it. An off-line tool sends nothing."""
         return item is not None and self.control.online and await self.spool.deliver(stream, function, item)
 
     async def report(self, event: str, **values: Item) -> bool:
-        for name, value in values.items():
-            self[name] = value
-        report = self.reports.event_report(event)
+        report = self._event_report(event, values)
         if report and event == "EquipmentOffline":  # the one thing that it still says
             return await self.spool.deliver(6, 11, report)
         return await self.send(6, 11, report)
 
     def announce(self, event: str, **values: Item) -> None:
         """Like `report`, for a handler: the values are taken now, and the message follows the reply."""
+        self.later(self.send(6, 11, self._event_report(event, values)))
+
+    def _event_report(self, event: str, values: dict[str, Item]) -> Item | None:
         for name, value in values.items():
             self[name] = value
-        self.later(self.send(6, 11, self.reports.event_report(event)))
+        report = self.reports.event_report(event)
+        return report if report and all(each(event, report) for each in self.event_filters) else None
 
     async def alarm(self, alid: int, *, set: bool) -> bool:
         return await self.send(5, 1, self.alarms.change(alid, set=set))

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Final
 
 from eap.secs.items import BOOLEAN, U1, U2, A, Format, Item, L
@@ -10,6 +10,7 @@ from eap.secs.shapes import elements, fields, read_int
 from eap.secs.text import read_text
 from eap.sim.control import State
 from eap.sim.equipment import Equipment
+from eap.sim.gem300.moments import Moment, Moments
 from eap.sim.gem300.process_jobs import (
     BAD_PARAMETERS,
     ID_IN_USE,
@@ -44,18 +45,29 @@ class ControlJob:
     ending: str | None = None
     """The event that will end it early."""
     at_work: bool = False
+    lost: bool = False
+    """Its link has restarted, and knows nothing of it."""
+    moves: Item = field(default_factory=L)
+    auto_start: bool = False
 
 
 class ControlJobs:
     def __init__(
-        self, link: Equipment, process_jobs: ProcessJobs, on_ended: Callable[[ControlJob], None]
+        self,
+        link: Equipment,
+        process_jobs: ProcessJobs,
+        on_ended: Callable[[ControlJob], None],
+        moments: Moments,
     ) -> None:
         self._link, self._process_jobs, self._on_ended = link, process_jobs, on_ended
+        self._moments = moments
         self.jobs: dict[str, ControlJob] = {}
         self.created: Counter[str] = Counter()
         self.started: Counter[str] = Counter()
         self.refuses_to_create = False
         self.starts_only_at_head = False
+        self.ignores_start: set[str] = set()
+        """The carriers for whose jobs CJStart is accepted, and does nothing."""
         link.objects.types["ControlJob"] = ObjectType(
             (*_REQUIRED, "State"), self._instances, create=self._create
         )
@@ -66,7 +78,7 @@ class ControlJobs:
         return next((each for each in self.jobs.values() if each.state != COMPLETED), None)
 
     def announce(self, event: str, job: ControlJob) -> None:
-        self._link.announce(event, ControlJobID=A(job.id))
+        self._link.announce(event, ControlJobID=A(job.id), CarrierID=A(job.carrier, "utf-8"))
 
     def complete(self, job: ControlJob, *, quietly: bool = False) -> None:
         job.state = COMPLETED
@@ -81,7 +93,18 @@ class ControlJobs:
             head.state = EXECUTING if head.start_given else WAITING
 
     def _instances(self) -> dict[str, Attributes]:
-        return {id: {"ObjID": A(id), "State": U1(each.state)} for id, each in self.jobs.items()}
+        return {
+            id: {
+                "ObjID": A(id),
+                "State": U1(job.state),
+                "ProcessingCtrlSpec": L(*(L(A(each), L(), L()) for each in job.process_jobs)),
+                "CarrierInputSpec": L(A(job.carrier, "utf-8")),
+                "MtrlOutSpec": job.moves,
+                "ProcessOrderMgmt": U1(3),
+                "StartMethod": BOOLEAN(job.auto_start),
+            }
+            for id, job in self.jobs.items()
+        }
 
     def _create(self, given: Attributes) -> str:
         if missing := [name for name in _REQUIRED if name not in given]:
@@ -106,7 +129,10 @@ class ControlJobs:
             if found:
                 raise ObjectError(errcode, id)
         output = read_text(fields(fields(moves[0], 2, "a move")[1], 2, "a map")[0]) if moves else None
-        self.jobs[id] = ControlJob(id, ids, read_text(carrier), output, given["StartMethod"] == BOOLEAN(True))
+        auto = given["StartMethod"] == BOOLEAN(True)
+        self.jobs[id] = ControlJob(
+            id, ids, read_text(carrier), output, auto, moves=L(*moves), auto_start=auto
+        )
         self.announce("ControlJobCreated", self.jobs[id])
         self._select()
         return id
@@ -119,12 +145,16 @@ class ControlJobs:
         elif self._link.control.state is not State.REMOTE:
             errcode = NOT_NOW
         else:
-            errcode = NO_SUCH_JOB if job is None else 0 if self._obey(job, command) else WRONG_STATE
+            errcode = NO_SUCH_JOB if job is None else 0 if self.obey(job, command) else WRONG_STATE
         return L(BOOLEAN(not errcode), L(U2(errcode), A("refused")) if errcode else L())
 
-    def _obey(self, job: ControlJob, command: int) -> bool:
+    def obey(self, job: ControlJob, command: int) -> bool:
+        """A command of the host or of the operator. False if the job's state forbids it."""
         if command == START and not (self.starts_only_at_head and job.state == QUEUED):
             self.started[job.id] += 1
+            self._moments.reach(Moment.START, job.carrier)
+            if job.carrier in self.ignores_start:
+                return True
             accepted, job.start_given = not job.start_given, True
             self._select()
             return accepted

@@ -5,9 +5,11 @@ from typing import Final
 from eap.secs.items import F4, U1, U4, A, L
 from eap.sim.dictionary import Alarm, Dictionary, Variable
 
+RECIPES: Final = ("COAT-TOP", "COAT-BOTTOM")
 GLASS_ALARM: Final = 701
 _TEXTS: Final = "CarrierID SubstrateID ProcessJobID ControlJobID PPID ModuleID Side OperatorID MaterialID"
 _NUMBERS: Final = "PortID SlotID PortState AccessMode RecipeStep"
+# Numbered in this order, and tool files have the numbers: add only at the end.
 _EVENTS: Final = """
     ReadyToLoad CarrierArrived CarrierClamped CarrierIDRead CarrierIDReadFailed CarrierIDVerified SlotMapRead
     SlotMapVerified CarrierAccessStart CarrierAccessEnd ReadyToUnload CarrierRemoved CarrierEjected
@@ -19,6 +21,7 @@ _EVENTS: Final = """
     GlassStart GlassComplete GlassEjected GlassInspection FlipStart FlipEnd
     ModuleStart ModuleComplete RecipeStepStart RecipeStepComplete
     MaterialMounted MaterialUnmounted MaterialUsed OperatorChange EquipmentIdle EquipmentRun
+    GlassIDRead EquipmentDown EquipmentMaintenance
 """
 
 

@@ -10,6 +10,7 @@ from eap.secs.shapes import elements, fields, read_int
 from eap.secs.text import read_text
 from eap.sim.control import State
 from eap.sim.equipment import Equipment
+from eap.sim.gem300.moments import Moment, Moments
 from eap.sim.objects import ObjectType, read_pairs
 
 CAPACITY: Final = 25
@@ -30,6 +31,9 @@ class Carrier:
     map_status: int = NOT_READ
     accessing: int = NOT_ACCESSED
     attributes: dict[str, Item] = field(default_factory=dict)
+    processing: dict[int, int] = field(default_factory=dict)
+    """SubstProcState by slot, once the tool has dealt with that glass."""
+    unreadable_slots: set[int] = field(default_factory=set)
 
     @property
     def slot_map(self) -> Item:
@@ -55,8 +59,8 @@ def answer(caack: int, errcode: int = 0, text: str = "") -> Item:
 
 
 class Ports:
-    def __init__(self, efem: Equipment, count: int, *, one_event: bool) -> None:
-        self._efem, self.one_event = efem, one_event
+    def __init__(self, efem: Equipment, count: int, moments: Moments, *, one_event: bool) -> None:
+        self._efem, self._moments, self.one_event = efem, moments, one_event
         self.ports = {number: Port(number) for number in range(1, count + 1)}
         self.groups: dict[str, list[int]] = {}
         self.actions = {
@@ -104,6 +108,7 @@ class Ports:
             raise ValueError(f"port {number} is not ready to load")
         port.carrier, port.state = carrier, BLOCKED
         port.unloadable.clear()
+        self._moments.reach(Moment.ARRIVAL, carrier.id)
         self.announce("CarrierArrived", port)
         self.announce("CarrierClamped", port)
         self._read(port, carrier)
@@ -120,10 +125,21 @@ class Ports:
         port.unloadable.set()
         self.announce("ReadyToUnload", port)
 
+    def end_access(self, port: Port, accessing: int) -> None:
+        if port.carrier:
+            port.carrier.accessing = accessing
+            self.announce("CarrierAccessEnd", port)
+            self.release(port)
+
     def _read(self, port: Port, carrier: Carrier) -> None:
         carrier.id_status, carrier.accessing = WAITING, NOT_ACCESSED
-        carrier.map_status = WAITING if self.one_event else NOT_READ
+        carrier.map_status = WAITING if self.one_event and carrier.id else NOT_READ
         self.announce("CarrierIDRead" if carrier.id else "CarrierIDReadFailed", port)
+        self._efem.later(self._await_host(carrier))
+
+    async def _await_host(self, carrier: Carrier) -> None:
+        await self._efem.spool.idle()
+        self._moments.reach(Moment.ID_READ, carrier.id)
 
     def _instances(self) -> dict[str, dict[str, Item]]:
         return {
@@ -149,6 +165,10 @@ class Ports:
             return answer(_UNKNOWN_ACTION)
         if self._efem.control.state is not State.REMOTE:
             return answer(_NOT_NOW)
+        unread = by_number.carrier if by_number and by_number.state == BLOCKED else None
+        if port is None and unread and not unread.id:
+            # E87 transitions 4 and 5: the host names a carrier whose id could not be read.
+            port, unread.id = by_number, read_text(id)
         if port is None or port.carrier is None or (ptn.data and by_number is not port):
             return answer(_BAD_DATA, 50, "no such carrier there")
         if not self.actions[read_text(action)](port, port.carrier):
@@ -160,7 +180,7 @@ class Ports:
         if carrier.map_status == WAITING:
             carrier.id_status = carrier.map_status = VERIFIED
             self.announce("SlotMapVerified", port)
-        elif carrier.id_status == WAITING:
+        elif carrier.id_status == WAITING and carrier.id:
             carrier.id_status = VERIFIED
             self.announce("CarrierIDVerified", port)
             carrier.map_status = WAITING
@@ -170,7 +190,7 @@ class Ports:
         return True
 
     def _cancel(self, port: Port, carrier: Carrier) -> bool:
-        if port.state != BLOCKED or carrier.accessing != NOT_ACCESSED:
+        if port.state != BLOCKED or carrier.accessing == IN_ACCESS:
             return False
         carrier.id_status = FAILED if carrier.id_status == WAITING else carrier.id_status
         carrier.map_status = FAILED if carrier.map_status == WAITING else carrier.map_status

@@ -11,12 +11,14 @@ from eap.secs.shapes import elements, fields, read_ids
 from eap.secs.text import read_text
 from eap.sim.control import State
 from eap.sim.equipment import Equipment
-from eap.sim.objects import read_pairs
+from eap.sim.gem300.moments import Moment, Moments
+from eap.sim.objects import Attributes, ObjectType, read_pairs
 
 SPACE: Final = 16
 QUEUED, SETTING_UP, WAITING, PROCESSING, COMPLETE = range(5)
 PAUSED, STOPPING, ABORTING = 7, 8, 9
 NO_SUCH_JOB, ID_IN_USE, BAD_PARAMETERS, BUSY, WRONG_STATE, BAD_RECIPE, NOT_NOW = 3, 11, 12, 15, 17, 21, 32769
+_ATTRIBUTES: Final = ("ObjID", "PRJobState", "RecID", "PRMtlNameList", "RecVariableList", "PRProcessStart")
 
 # For each command: the states that allow it, the next state, and the event.
 _COMMANDS: Final = {
@@ -45,11 +47,14 @@ def status(*errors: tuple[int, str]) -> Item:
 
 
 class ProcessJobs:
-    def __init__(self, tool: Equipment, is_verified: Callable[[str, list[int]], bool]) -> None:
-        self._tool, self._is_verified = tool, is_verified
+    def __init__(
+        self, tool: Equipment, is_verified: Callable[[str, list[int]], bool], moments: Moments
+    ) -> None:
+        self._tool, self._is_verified, self._moments = tool, is_verified, moments
         self.jobs: dict[str, ProcessJob] = {}
         self.created: Counter[str] = Counter()
         """How often the host asked to create each, refusals included."""
+        tool.objects.types["ProcessJob"] = ObjectType(_ATTRIBUTES, self._instances)
         tool.handlers |= {
             (16, 1): lambda _: B(0),
             (16, 5): self._on_command,
@@ -65,13 +70,28 @@ class ProcessJobs:
         }
 
     def announce(self, event: str, job: ProcessJob) -> None:
-        self._tool.announce(event, ProcessJobID=A(job.id), PPID=A(job.recipe))
+        self._tool.announce(
+            event, ProcessJobID=A(job.id), PPID=A(job.recipe), CarrierID=A(job.carrier, "utf-8")
+        )
 
     def cancel(self, id: str) -> int:
         if errcode := self._queued(id):
             return errcode
         self.announce("ProcessCancel", self.jobs.pop(id))
         return 0
+
+    def _instances(self) -> dict[str, Attributes]:
+        return {
+            id: {
+                "ObjID": A(id),
+                "PRJobState": U1(job.state),
+                "RecID": A(job.recipe, "utf-8"),
+                "PRMtlNameList": L(L(A(job.carrier, "utf-8"), L(*map(U1, job.slots)))),
+                "RecVariableList": L(*(L(A(name, "utf-8"), each) for name, each in job.parameters.items())),
+                "PRProcessStart": BOOLEAN(job.auto_start),
+            }
+            for id, job in self.jobs.items()
+        }
 
     def _queued(self, id: str) -> int:
         return NO_SUCH_JOB if id not in self.jobs else WRONG_STATE if self.jobs[id].state != QUEUED else 0
@@ -98,6 +118,7 @@ class ProcessJobs:
         }
         if not (errcode := next((code for code, found in faults.items() if found), 0)):
             self.jobs[id] = job
+            self._moments.reach(Moment.JOB_CREATED, job.carrier)
             self.announce("ProcessJobQueued", job)
         return errcode
 
