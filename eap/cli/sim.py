@@ -4,12 +4,22 @@ import asyncio
 import contextlib
 from collections.abc import AsyncIterator
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from eap.cli.common import clear_errors, run_until_signal
+from eap.cli.sim_gem300 import (
+    EfemPortOption,
+    FaultOption,
+    FaultTimeOption,
+    GlassIdsOption,
+    ListFaultsOption,
+    make_line,
+    read_faults,
+)
 from eap.config.link import HsmsLink, Secs1Line
 from eap.config.load import load_tool
 from eap.config.tool import ToolConfig
@@ -20,7 +30,7 @@ from eap.link.hsms.passive import PassiveLink, PassivePort
 from eap.link.secs1.settings import Secs1Settings
 from eap.sim.bonder import Bonder
 from eap.sim.from_file import FileTool
-from eap.sim.gem300.operator import OneLinkLine
+from eap.sim.gem300.operator import keep_loading
 from eap.sim.handler import Handler
 from eap.sim.inspector import Inspector
 from eap.sim.lines import PtyLine, TerminalServer
@@ -39,13 +49,12 @@ class Kind(StrEnum):
     GEM300 = "gem300"
 
 
-_TOOLS: dict[Kind, type[Sorter | Bonder | Handler | Tester | Inspector | OneLinkLine]] = {
+_TOOLS: dict[Kind, type[Sorter | Bonder | Handler | Tester | Inspector]] = {
     Kind.SORTER: Sorter,
     Kind.BONDER: Bonder,
     Kind.HANDLER: Handler,
     Kind.TESTER: Tester,
     Kind.INSPECTOR: Inspector,
-    Kind.GEM300: OneLinkLine,
 }
 
 
@@ -104,10 +113,24 @@ def sim(
     pace: Annotated[float, typer.Option(min=0, help="Seconds per work cycle.")] = 0.5,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same lots.")] = 1,
     duration: Annotated[float | None, typer.Option(min=0, help="Stop after this many seconds.")] = None,
+    efem_port: EfemPortOption = None,
+    glass_ids: GlassIdsOption = False,
+    fault: FaultOption = None,
+    fault_time: FaultTimeOption = None,
+    _: ListFaultsOption = False,
 ) -> None:
     """Play a GEM tool. It starts its lots when a host has set it up."""
     with clear_errors():
         config = _tool_file(kind)
+    if kind != Kind.GEM300 and (fault or glass_ids or efem_port is not None or fault_time is not None):
+        raise typer.BadParameter(
+            f"--fault, --fault-time, --efem-port and --glass-ids are for `eap sim gem300`, not for {kind}."
+        )
+    if efem_port is not None and pty:
+        raise typer.BadParameter("--pty is one line, and --efem-port asks for two. Use --secs1.")
+    if efem_port and efem_port == (5000 if port is None else port) and not active:
+        raise typer.BadParameter(f"the tool has port {efem_port}. Give --efem-port another.")
+    faults = read_faults(fault or [])
     if config:
         # Never the file's host: that is the real tool.
         if not (active or secs1 or pty):
@@ -120,20 +143,35 @@ def sim(
         port = config.link.port if port is None else port
         device_id = config.link.device_id if device_id is None else device_id
 
+    id, tools_port = device_id or 0, 5000 if port is None else port
+    open_end = partial(tools_end, host, device_id=id, active=active, secs1=secs1, pty=pty)
+    advice = f"Its tool file needs `profile: sim-{kind}`."
+
     async def play(stop: asyncio.Event) -> None:
-        id = device_id or 0
         tool = (
             FileTool(config, device_id=id, seed=seed)
             if config
             else _TOOLS[Kind(kind)](device_id=id, seed=seed)
         )
-        async with tools_end(
-            host, 5000 if port is None else port, id, active=active, secs1=secs1, pty=pty
-        ) as (link, where):
-            profile = f"A {kind} {where}. Its tool file needs `profile: sim-{kind}`."
-            typer.echo(f"{config.id} {where}." if config else profile)
+        async with open_end(tools_port) as (link, where):
+            typer.echo(f"{config.id} {where}." if config else f"A {kind} {where}. {advice}")
             await first_of(wait_for_event(stop, duration), tool.run(link), tool.work(pace))
+
+    async def play_line(stop: asyncio.Event) -> None:
+        line = make_line(efem_port is not None, id, seed, glass_ids, faults, fault_time)
+        ends = [(f"A {kind}", line.tool, tools_port)]
+        if efem_port is not None:
+            ends.append(("Its EFEM", line.efem, efem_port))
+        async with contextlib.AsyncExitStack() as stack:
+            links = {}
+            for name, equipment, its_port in ends:
+                links[equipment], where = await stack.enter_async_context(open_end(its_port))
+                typer.echo(f"{name} {where}. {advice}")
+            running = (equipment.run(link) for equipment, link in links.items())
+            await first_of(
+                wait_for_event(stop, duration), *running, line.work(pace), keep_loading(line, pace)
+            )
 
     configure_logging()
     with clear_errors():
-        run_until_signal(play)
+        run_until_signal(play_line if kind == Kind.GEM300 else play)

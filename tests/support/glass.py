@@ -2,6 +2,7 @@
 
 import json
 
+from eap.sim.gem300.injection import Injection, read_fault
 from eap.sim.gem300.line import Line
 from eap.sim.gem300.ports import Carrier
 from tests.support.waiting import until
@@ -36,6 +37,25 @@ class Glass:
         await self.add(*yaml, **settings)
         await self.floor.start()
         await until(lambda: not self.floor.station.cells["GL"].flow_state.questions)
+        return self
+
+    async def launch(self, *yaml, **settings):
+        """Like `start`, with the real `eap run`."""
+        await self.add(*yaml, **settings)
+        self.floor.launch()
+        for id in self.links:
+            await self.floor.ready(id)
+        await until(lambda: self.state().get("ready"))
+        return self
+
+    def fault(self, text, seconds=None):
+        """As `--fault` takes it. One that lasts does so until its `end()`, or for `seconds`."""
+        return Injection(self.line, read_fault(text), seconds)
+
+    def without(self, *object_types):
+        for tool in self.links.values():
+            for name in object_types:
+                tool.objects.types.pop(name, None)
         return self
 
     def request(self, id="C1", slots=(1, 2), **more):

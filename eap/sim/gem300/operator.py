@@ -2,9 +2,14 @@
 
 import asyncio
 import itertools
+import re
 
 from eap.sim.gem300.line import Line
 from eap.sim.gem300.ports import READY_TO_LOAD, READY_TO_UNLOAD, Carrier
+
+
+def will_load(carrier: str) -> bool:
+    return re.fullmatch(r"C(?!0000)\d{4}|C[1-9]\d{4,}", carrier) is not None
 
 
 def glass_in(carrier: str) -> dict[int, str]:
@@ -22,15 +27,3 @@ async def keep_loading(line: Line, pause: float) -> None:
             elif port.state == READY_TO_LOAD and line.efem.reports.enabled and line.tool.reports.enabled:
                 id = f"C{next(numbers):04}"
                 line.ports.load(number, Carrier(id, glass_in(id)))
-
-
-class OneLinkLine:
-    """The EFEM and the coater behind one link, with their operator."""
-
-    def __init__(self, *, device_id: int = 0, seed: int = 0) -> None:
-        self._line = Line(links=1, seed=seed)
-        self._line.tool.device_id = device_id
-        self.run = self._line.tool.run
-
-    async def work(self, pace: float) -> None:
-        await asyncio.gather(self._line.work(pace), keep_loading(self._line, pace))
