@@ -9,7 +9,7 @@ class Gem300(Section):
     spellings: dict[str, str] = {}
     """The tool's word for one of the standard's: an action, a command, an object type or an attribute."""
     specifier: str = ""
-    create: Annotated[Literal["auto", "s16f11", "s16f15"], Lower] = "auto"
+    create: Annotated[Literal["auto", "s16f11", "s16f13", "s16f15"], Lower] = "auto"
     slots: Annotated[Literal["list", "array"], Lower] = "list"
     process_order: Annotated[Literal["number", "text"], Lower] = "number"
     control_spec: Annotated[Literal["rules", "ids"], Lower] = "rules"

@@ -28,7 +28,7 @@ _BY_STREAM: Final = {
         Inquiry(7, 1, "PPGNT", frozenset({3, 23})),
         Inquiry(13, 11, "GRANT", frozenset({13, 15})),
         Inquiry(15, 1, "RMGRNT", frozenset({13, 15, 21, 23, 25, 27, 29, 33, 35, 39, 41})),
-        Inquiry(16, 1, "GRANT", frozenset({3, 5, 11, 15})),
+        Inquiry(16, 1, "GRANT", frozenset({3, 5, 11, 13, 15})),
     )
 }
 # Where an S15 message has the specifier that S15F1 names.

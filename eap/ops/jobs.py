@@ -1,6 +1,8 @@
 """Ops on process jobs (E40) and control jobs (E94)."""
 
-from typing import Annotated, Any, Final, Literal
+import contextlib
+from itertools import groupby
+from typing import Annotated, Any, Final, Literal, NamedTuple
 
 from msgspec import Meta
 
@@ -45,16 +47,21 @@ class CreateProcessJobs(Arguments):
     jobs: Annotated[list[ProcessJob], Meta(min_length=1)]
 
 
-def _specification(tool: Tool, job: ProcessJob) -> tuple[Item, ...]:
+class Specification(NamedTuple):
+    """A process job's items, in the order of S16F11 and S16F15."""
+
+    id: Item
+    material_type: Item
+    material: Item
+    recipe: Item
+    auto_start: Item
+    pause_events: Item
+
+
+def _specification(tool: Tool, job: ProcessJob) -> Specification:
     recipe = L(U1(2 if job.parameters else 1), tool.text(job.recipe), named_values(tool, job.parameters))
-    return (
-        tool.text(job.id),
-        _CARRIERS,
-        L(_slot_map(tool, job.carrier, job.slots)),
-        recipe,
-        BOOLEAN(job.auto_start),
-        L(),
-    )
+    material = L(_slot_map(tool, job.carrier, job.slots))
+    return Specification(tool.text(job.id), _CARRIERS, material, recipe, BOOLEAN(job.auto_start), L())
 
 
 @op("process_job_create")
@@ -62,33 +69,55 @@ async def create_process_jobs(call: Call, arguments: CreateProcessJobs) -> Any:
     tool, jobs, how = call.tool, arguments.jobs, call.record.config.gem300.create
     if how == "s16f11" and len(jobs) > 1:
         raise Refusal("this tool takes one job at a time (`gem300.create`)")
-    first, other = (_together, _one_by_one) if len(jobs) > 1 or how == "s16f15" else (_one_by_one, _together)
+    # All are built first: a request is `refused` for a bad value only if nothing of it was sent.
+    specifications = [_specification(tool, each) for each in jobs]
+    if how != "auto":
+        way = {"s16f11": _one_by_one, "s16f13": _as_duplicates, "s16f15": _together}[how]
+        return await way(tool, specifications)
+    for way in (_together, _one_by_one) if len(jobs) > 1 else (_one_by_one, _together):
+        with contextlib.suppress(Unsupported):  # the tool did not know the message, so it has made nothing
+            return await way(tool, specifications)
     try:
-        return await first(tool, jobs)
-    except Unsupported:
-        if how != "auto":
-            raise
-    return await other(tool, jobs)  # the tool did not know the message, so it has made nothing
+        return await _as_duplicates(tool, specifications)
+    except Unsupported as error:
+        raise Unsupported(f"the tool takes none of S16F11, S16F13 and S16F15 ({error})") from None
 
 
-async def _together(tool: Tool, jobs: list[ProcessJob]) -> Any:
-    specifications = L(*(L(*_specification(tool, each)) for each in jobs))
+async def _together(tool: Tool, jobs: list[Specification]) -> Any:
+    specifications = L(*(L(*each) for each in jobs))
     return _with_ids(tool, await tool.ask_part(16, 15, L(tool.data_id(), specifications)), "created")
 
 
-async def _one_by_one(tool: Tool, jobs: list[ProcessJob]) -> Any:
-    created: list[str] = []
-    for job in jobs:
+async def _one_by_one(tool: Tool, jobs: list[Specification]) -> Any:
+    return await _in_turn(tool, 11, [([job.id], job) for job in jobs])
+
+
+async def _as_duplicates(tool: Tool, jobs: list[Specification]) -> Any:
+    """One S16F13 has one recipe and start method. Only neighbours share one, to keep the queue's order."""
+    messages: list[tuple[list[Item], tuple[Item, ...]]] = []
+    for shared, group in groupby(jobs, lambda job: (job.recipe, job.auto_start, job.pause_events)):
+        own = [L(job.id, job.material_type, job.material) for job in group]
+        messages.append(([each.items[0] for each in own], (L(*own), *shared)))
+    return await _in_turn(tool, 13, messages)
+
+
+async def _in_turn(tool: Tool, function: int, messages: list[tuple[list[Item], tuple[Item, ...]]]) -> Any:
+    """Each message is its job ids, and its items after the DATAID. The first refusal ends it."""
+    created: list[str | None] = []
+    text = tool.values().text
+    for ids, parts in messages:
         try:
-            reply = await tool.ask_part(16, 11, L(tool.data_id(), *_specification(tool, job)))
+            reply = await tool.ask_part(16, function, L(tool.data_id(), *parts))
         except (GemError, Offline) as error:
             if created:
-                raise Failure(f"{job.id} was not created: {error!r}", {"created": created}) from None
+                raise Failure(f"{text(ids[0])} was not created: {error!r}", {"created": created}) from None
             raise
-        accepted, errors = exceptions.read_status(tool, fields(reply, 2, "S16F12")[1])
+        listed, status = fields(reply, 2, f"S16F{function + 1}")
+        accepted, errors = exceptions.read_status(tool, status)
         if not accepted:
+            created += map(text, listed.items if function == 13 else ())  # it may have made some
             break
-        created.append(job.id)
+        created += map(text, ids)
     return judged(accepted, errors, created=created)
 
 
