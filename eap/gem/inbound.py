@@ -13,6 +13,7 @@ from eap.gem import (
     communication,
     datasets,
     exceptions,
+    host_objects,
     jobs,
     maps,
     recipe_service,
@@ -44,6 +45,7 @@ HANDLERS: Final[Handlers] = {
     **jobs.HANDLERS,
     **recipe_service.HANDLERS,
     **maps.HANDLERS,
+    **host_objects.HANDLERS,
 }
 
 # Data that the tool hands over for good. The reply is one code.

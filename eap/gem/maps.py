@@ -12,6 +12,7 @@ from eap.config.tool import ToolConfig
 from eap.events.model import Event
 from eap.events.reports import Reading
 from eap.gem.arrival import ACCEPTED, Answer, Arrival, Handlers
+from eap.gem.host_objects import MAP_DATA, UNKNOWN_ATTRIBUTE, UNKNOWN_TYPE, Error, is_substrate, status
 from eap.gem.tool import Tool
 from eap.maps.download import Download
 from eap.maps.e142 import read_xml
@@ -20,7 +21,7 @@ from eap.maps.grid import Grid, MapError
 from eap.maps.items import ARRAY, COORDINATES, FORMAT_NAMES, ROWS, optional_int
 from eap.maps.upload import Upload
 from eap.secs.errors import SecsError
-from eap.secs.items import U1, U2, A, B, Format, Item, L
+from eap.secs.items import A, B, Format, Item, L
 from eap.secs.shapes import elements, fields, read_int
 
 T = TypeVar("T")
@@ -33,7 +34,7 @@ MAX_PUBLISHED: Final = 200_000
 _FORMATS: Final = {7: ROWS, 9: ARRAY, 11: COORDINATES, 13: ROWS, 15: ARRAY, 17: COORDINATES}
 _MAP_ERRORS: Final = {0: "id not found", 1: "bad data", 2: "format error"}
 _TYPES: Final = ("Wafer", "Frame", "Strip", "Tray")
-_UNKNOWN_INSTANCE, _UNKNOWN_ATTRIBUTE, _UNKNOWN_TYPE = 3, 4, 6
+_UNKNOWN_INSTANCE: Final = 3
 
 
 def _substrate(tool: Tool, message: Item | None) -> str:
@@ -173,10 +174,10 @@ async def _on_objects_asked(tool: Tool, arrival: Arrival) -> Answer:
     """S14F1. Substrates, with their MapData, are the only objects that the host has."""
     text = tool.values().text
     _, objtype, ids, filters, attributes = fields(arrival.item, 5, "S14F1", least=3)
-    if (text(objtype) or "").lower() not in ("substrate", "substratemap"):
-        return Answer(_objects([], [(_UNKNOWN_TYPE, "only Substrate is known")]))
-    if attributes.count and "MapData" not in map(text, elements(attributes, "the attributes")):
-        return Answer(_objects([], [(_UNKNOWN_ATTRIBUTE, "only MapData is known")]))
+    if not is_substrate(text(objtype)):
+        return Answer(_objects([], [UNKNOWN_TYPE]))
+    if attributes.count and MAP_DATA not in map(text, elements(attributes, "the attributes")):
+        return Answer(_objects([], [UNKNOWN_ATTRIBUTE]))
     if not 0 < len(elements(ids, "the ids")) <= MAX_UNDER_WAY:
         return Answer(_objects([], [(_UNKNOWN_INSTANCE, f"name 1 to {MAX_UNDER_WAY} substrates")]))
     said = [text(fields(each, 2, "a filter")[1]) for each in elements(filters, "the filters")]
@@ -189,7 +190,7 @@ async def _on_objects_asked(tool: Tool, arrival: Arrival) -> Answer:
             errors.append((_UNKNOWN_INSTANCE, "no map for this substrate"))
             events.append(xml)
         else:
-            found.append(L(id, L(L(A("MapData"), xml[0]))))
+            found.append(L(id, L(L(A(MAP_DATA), xml[0]))))
             events.append(tool.record.event("map.sent", substrate=substrate, format="e142", **xml[1]))
     return Answer(_objects(found, errors), events)
 
@@ -200,8 +201,8 @@ def _as_xml(substrate: str, type: str, given: Given) -> tuple[Item, dict[str, An
     return Item(Format.A, xml), next(iter(given.grids(substrate).values())).summary()
 
 
-def _objects(found: list[Item], errors: list[tuple[int, str]]) -> Item:
-    return L(L(*found), L(U1(bool(errors)), L(*(L(U2(code), A(text)) for code, text in errors))))
+def _objects(found: list[Item], errors: list[Error]) -> Item:
+    return L(L(*found), status(errors))
 
 
 async def read_reported(tool: Tool, arrival: Arrival, reading: Reading) -> Callable[[], list[Event]]:
