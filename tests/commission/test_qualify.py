@@ -303,3 +303,12 @@ async def test_required_events_count_by_their_role_if_the_tool_lists_their_id(fl
     detail = (await outcome_of(floor, "required-events", side="efem")).results[-1].detail
     assert detail.startswith("15 of 22 are missing: Ready To Load")
     assert "Carrier Removed" in detail
+
+
+async def test_events_outside_the_fabs_table_are_named_and_fail_nothing(floor):
+    tool = await good_tool(floor)
+    tool.dictionary.events["Unit_State_Changed"] = 77
+    detail = (await outcome_of(floor, "required-events")).results[-1].detail
+    assert detail.startswith("all 22 are listed. Also ask the supplier for: Operator Change")
+    assert "Maintenance Limit Reached" in detail
+    assert "Module State Change" not in detail

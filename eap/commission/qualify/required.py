@@ -59,6 +59,30 @@ REQUIRED: Final[dict[Side, dict[str, str | None]]] = {
 }
 """Each event by the fab's name, with the role that also stands for it."""
 
+_ALSO_OF_BOTH: Final = {
+    "Equipment Constant Change": "constant.changed",
+    "Operator Change": "operator.changed",
+    "Glass Ejected": "substrate.ejected",
+    "Module State Change": "equipment.module_changed",
+    "Maintenance Limit Reached": "maintenance.limit_reached",
+}
+_ALSO_OF_EQUIPMENT: Final = {
+    "Current Recipe Change": "recipe.selected",
+    "Material Mounted": "material.mounted",
+    "Material Unmounted": "material.unmounted",
+}
+_ALSO_OF_EFEM: Final = {
+    "Carrier Ejected": "carrier.ejected",
+    "Glass Out": "substrate.departed",
+    "Glass In": "substrate.arrived",
+}
+EXPECTED: Final[dict[Side, dict[str, str | None]]] = {
+    "equipment": {**_ALSO_OF_BOTH, **_ALSO_OF_EQUIPMENT},
+    "efem": {**_ALSO_OF_BOTH, **_ALSO_OF_EFEM},
+    "both": {**_ALSO_OF_BOTH, **_ALSO_OF_EQUIPMENT, **_ALSO_OF_EFEM},
+}
+"""Asked for outside the fab's table, and agreed tool by tool. So a missing one is named, and fails nothing."""
+
 _SAME_WORDS: Final = {
     "(completed?|ended|finished)$": "end",
     "(started|begin)$": "start",
@@ -90,14 +114,18 @@ async def required_events(bench: Bench) -> str:
         roles.guess_role(each.name, "events") for each in listed
     }
     required = REQUIRED[bench.options.side]
-    missing = [
-        name
-        for name, role in required.items()
-        if _key(name) not in names and role not in known_roles - {None}
-    ]
+    missing, unseen = (
+        [
+            name
+            for name, role in events.items()
+            if _key(name) not in names and role not in known_roles - {None}
+        ]
+        for events in (required, EXPECTED[bench.options.side])
+    )
     fix = "Where the tool has one under another name, give it its role or the fab's name in the tool file"
-    require(not missing, f"{len(missing)} of {len(required)} are missing: {', '.join(missing)}. {fix}")
-    return f"all {len(required)} are listed"
+    note = f". Also ask the supplier for: {', '.join(unseen)}" if unseen else ""
+    require(not missing, f"{len(missing)} of {len(required)} are missing: {', '.join(missing)}. {fix}{note}")
+    return f"all {len(required)} are listed{note}"
 
 
 CHECKS: Final = (Check("required-events", "The fab's required events are listed", None, required_events),)
