@@ -267,6 +267,11 @@ components:
     data.eap.table.missing: {required: [type, name, error]}
     data.eap.table.refused: {required: [error]}
     data.eap.equipment.changed: {required: [state]}
+    data.eap.equipment.module_changed: {required: [module, state]}
+    data.eap.maintenance.limit_reached: {required: [module, item, value, limit]}
+    data.eap.port.type_changed: {required: [port_type, previous_port_type]}
+    data.eap.substrate.departed: &counted {required: [substrate_count]}
+    data.eap.substrate.arrived: *counted
     data.eap.link.up: {required: [peer]}
     data.eap.link.down: {required: [reason]}
     data.eap.control.changed: {required: [control, before], properties: {control: *control, before: *control}}
@@ -292,6 +297,7 @@ components:
         recovered: *boolean
         errors: &errors {type: array, items: {type: object, required: [code, meaning, text]}}
     data.eap.recipe.changed: {required: [recipe, change]}
+    data.eap.recipe.selected: {required: [recipe], properties: {recipe: *textOrNull}}
     data.eap.recipe.received: &recipe {required: [recipe, form, hash]}
     data.eap.recipe.sent: *recipe
     data.eap.recipe.missing: {required: [recipe, form]}

@@ -49,6 +49,8 @@ _EVENTS: Final = {
     "spool.activated": "spool(ing)?activated",
     "spool.deactivated": "spool(ing)?deactivated",
     "recipe.changed": f"(processprogram|pp|recipe){_CHANGE}",
+    "recipe.selected": f"(processprogram|pp|recipe)select(ed)?|current(recipe|ppid){_CHANGE}",
+    "equipment.module_changed": f"(unit|(process)?module)state{_CHANGE}",
     "constant.changed": f"(operator)?(equipmentconstant|ec|constant){_CHANGE}",
     "limit.crossed": "limit(crossed|zonetransition)",
     "carrier.id_read": "carrieridread",

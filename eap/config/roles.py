@@ -25,6 +25,8 @@ VARIABLE_ROLES: Final = (
     *("carrier", "port", "slot_map", "substrate", "process_job", "control_job"),
     *("slot", "side", "module", "step", "operator", "material", "material_used"),
     *("port_state", "process_job_state", "control_job_state", "substrate_state"),
+    *("port_type", "previous_port_type", "access_mode", "substrate_count", "current_recipe", "module_state"),
+    *("maintenance_item", "maintenance_value", "maintenance_limit"),
 )
 
 _CARRIER_FLOW: Final = {
@@ -52,7 +54,7 @@ INSPECTION_ROLES: Final = tuple(
     f"inspection.{level}" for level in ("run", "program", "substrate", "group", "region", "anomaly")
 )
 
-EVENT_ROLES: Final = (
+_SLIP_CHECKED: Final = (
     *("lot.started", "lot.completed", "bin.result", "alarm.set", "alarm.cleared"),
     *("control.offline", "control.local", "control.remote", "process.changed"),
     *("material.load_ready", "material.loaded", "material.unload_ready", "material.unloaded", "map.reported"),
@@ -63,6 +65,18 @@ EVENT_ROLES: Final = (
     *("handler.ready", "handler.units_ready", "handler.last_unit", "tester.ready"),
     *("handler.inputs_empty", "handler.preloaded", "bin.counted", "tester.aborted", "tester.setup_failed"),
     *INSPECTION_ROLES,
+)
+
+# A site's own role that resembles one of these must keep loading, so they stay out of the check for slips.
+EVENT_ROLES: Final = (
+    *_SLIP_CHECKED,
+    *("recipe.selected", "equipment.module_changed", "maintenance.limit_reached"),
+    *("substrate.flip_arrived", "substrate.flip_departed"),
+    *(
+        f"{what}{end}"
+        for what in ("motion.", "command.", "transfer.substrate_", "transfer.load_", "transfer.unload_")
+        for end in ("started", "completed")
+    ),
 )
 
 NAMED_STATES: Final = ("process_state", "equipment_state")
@@ -89,7 +103,7 @@ def event_role(given: str) -> str:
     if role in EVENT_ROLES:
         return role
     well_formed = re.fullmatch(r"[a-z][a-z0-9_]{0,39}\.[a-z][a-z0-9_]{0,39}", role)
-    if meant := nearest(role, EVENT_ROLES, 0.87 if well_formed else 0.6):
+    if meant := nearest(role, _SLIP_CHECKED, 0.87) if well_formed else nearest(role, EVENT_ROLES, 0.6):
         raise ValueError(f"`{given}` is no event role. Did you mean `{meant}`?")
     if not well_formed or role.partition(".")[0] in _TAKEN_KINDS:
         raise ValueError(f"`{given}` is no event role. Use one like `lot.started`, or your own `kind.name`.")

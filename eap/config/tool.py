@@ -102,6 +102,9 @@ class CollectionEvent(Section):
     """The process state that the event itself stands for."""
     error_class: Name | None = None
     module: Name | None = None
+    port: Annotated[Whole, Field(ge=1, le=255)] | None = None
+    side: Name | None = None
+    """These three are for a tool that has one event id per module, port or side."""
     description: str | None = None
 
 

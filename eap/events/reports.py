@@ -108,6 +108,11 @@ class ReportReader:
             data["reports"] = unnamed
         if declared and declared.state:
             roles["process_state"] = [declared.state]
+        if declared and (declared.module or declared.port or declared.side):
+            # Last, so that a value in the report goes first.
+            for role in ("module", "port", "side"):
+                if value := getattr(declared, role):
+                    roles.setdefault(role, []).append(value)
         if declared and declared.error_class:
             error_class = config.detection.classes[declared.error_class]
             data.update(error_class=declared.error_class, severity=error_class.severity)
