@@ -312,6 +312,8 @@ components:
     data.eap.carrier.stuck: {required: [carrier, port, detail]}
     data.eap.job.accepted: &ofALot
       required: [carrier, port, slot, substrate, control_job, process_job, recipe, attributes, operator]
+    data.eap.carrier.identified: {required: [carrier, port]}
+    data.eap.job.awaiting_start: {required: [carrier, control_job, timeout_s]}
     data.eap.job.held: {required: [control_job, reason]}
     data.eap.job.released: {required: [control_job, then]}
     data.eap.job.commanded: {required: [command, to, status, error]}
@@ -326,7 +328,7 @@ components:
     data.eap.job.process_aborted: *ofAProcessJob
     data.eap.job.process_cancelled: *ofAProcessJob
     data.eap.job.process_changed: *ofAProcessJob
-    data.eap.substrate.unexpected: {required: [substrate, slot, expected]}
+    data.eap.substrate.unexpected: {required: [substrate, slot, expected, detail]}
     data.eap.material.warning: &usage {required: [material]}
     data.eap.material.limit: *usage
     data.eap.model.violated: {required: [model, before, after, from, event]}
@@ -393,7 +395,7 @@ components:
     op.recipes: {properties: {form: &form {enum: [unformatted, formatted, stream15]}}}
     op.recipe_upload: {required: [name], properties: {name: *text, form: *form, large: *boolean, content: *boolean}}
     op.recipe_download: {required: [name], properties: {name: *text, version: *count, large: *boolean}}
-    op.recipe_check: {required: [name], properties: {name: *text, large: *boolean}}
+    op.recipe_check: {required: [name], properties: {name: *text, large: *boolean, if_approved: *boolean}}
     op.recipe_delete: {required: [names], properties: {names: *texts, form: *form}}
     op.recipe_select: *command
     op.recipe_verify: {required: [names], properties: {names: *texts}}
@@ -444,6 +446,10 @@ components:
         xml: *text
     op.map_get: {required: [substrate], properties: {substrate: *text, given: *boolean}}
     op.carriers: *none
+    op.substrates: *none
+    op.states: *none
+    op.process_job_details: *none
+    op.control_job_details: *none
     op.carrier_action: {required: [action], properties: {action: *text, carrier: *text, port: *count, attributes: *object}}
     op.port_action: {required: [port, action], properties: {port: *count, action: *text, parameters: *object}}
     op.port_service: {required: [port, in_service], properties: {port: *count, in_service: *boolean}}
@@ -489,12 +495,15 @@ components:
         control_job: *text
         output_carrier: *text
         recreate: *boolean
+        max_run_time: {type: number}
     op.pause: &ofACell {description: "To a carrier cell, `carrier` is required.", properties: {carrier: *text}}
     op.resume: {description: "`reject` is for a test cell.", properties: {carrier: *text, reject: *boolean}}
     op.stop: *ofACell
     op.abort: *ofACell
     op.release: {properties: {carrier: *text, then: *text}}
-    op.cancel: {required: [carrier], properties: {carrier: *text}}
+    op.start: {required: [carrier], properties: {carrier: *text}}
+    op.identify: {required: [port, carrier], properties: {port: *count, carrier: *text}}
+    op.cancel: {description: One of the two is required., properties: {carrier: *text, port: *count}}
     op.material: {required: [material], properties: {material: *text, used: &number {type: number}, warning: *number, limit: *number}}
     op.history: {required: [substrate], properties: {substrate: *text}}
     op.sml: {required: [text], properties: {text: *text}}

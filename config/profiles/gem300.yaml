@@ -24,7 +24,7 @@ variables:
   ModuleState: {role: module_state}
   RecipeStep: {role: step}
   PPID: {role: recipe}
-  CurrentRecipe: {role: current_recipe}
+  CurrentRecipe: {role: selected_recipe}
   ProcessJobID: {role: process_job}
   ProcessJobState: {role: process_job_state}
   ControlJobID: {role: control_job}

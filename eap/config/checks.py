@@ -62,6 +62,10 @@ def check_tool(tool: ToolConfig, tree: Map) -> Iterator[Problem]:
         for name, entry in getattr(tool, key).items()
         if isinstance(entry.id, str)
     ]
+    for name in tool.gem300.access_modes:
+        if name not in tool.variables:
+            place = locate(tree, ("gem300", "access_modes"))
+            yield Problem(place, f"no variable is named `{name}`. {suggest(name, tool.variables)}")
     ids += [(("alarms", "enable"), "alid", alid) for alid in tool.alarms.enable or ()]
     for name, trace in tool.traces.items():
         ids += [(("traces", name), "count", count) for count in (trace.group, trace.samples or 1)]

@@ -25,7 +25,7 @@ VARIABLE_ROLES: Final = (
     *("carrier", "port", "slot_map", "substrate", "process_job", "control_job"),
     *("slot", "side", "module", "step", "operator", "material", "material_used"),
     *("port_state", "process_job_state", "control_job_state", "substrate_state"),
-    *("port_type", "previous_port_type", "access_mode", "substrate_count", "current_recipe", "module_state"),
+    *("port_type", "previous_port_type", "access_mode", "substrate_count", "selected_recipe", "module_state"),
     *("maintenance_item", "maintenance_value", "maintenance_limit"),
 )
 

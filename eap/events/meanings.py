@@ -51,7 +51,7 @@ def _recipe_changed(reading: Reading, config: ToolConfig) -> dict[str, Any]:
 
 def _recipe_selected(reading: Reading, config: ToolConfig) -> dict[str, Any]:
     return {
-        "recipe": _text(reading.first("current_recipe" if "current_recipe" in reading.roles else "recipe"))
+        "recipe": _text(reading.first("selected_recipe" if "selected_recipe" in reading.roles else "recipe"))
     }
 
 

@@ -126,7 +126,7 @@ async def test_an_unknown_glass_pauses_and_holds_the_lot(floor, then):
     assert len(cell.events("substrate.started")) == 1
     await floor.do("release", "GL", carrier="C1", then=then)
     lot = await (cell.event("lot.completed") if then == "resume" else ends_with(cell, "aborted"))
-    assert (lot["substrates"]["C1-G1"], lot["units"]) == ("needs_processing", 1 if then == "resume" else 0)
+    assert (lot["substrates"]["C1-G1"], lot["units"]) == ("unknown", 1 if then == "resume" else 0)
 
 
 async def test_an_ejected_glass_is_named_and_the_lot_goes_on(floor):

@@ -34,7 +34,8 @@ async def test_the_wire_follows_the_fabs_table_message_by_message(floor):
     await cell.given_back()
     cell.ports.unload(1)
     await cell.event("port.ready_to_load", 2)
-    await until(lambda: len(wire) % 2 == 0 and wire[-1][2].name == "S6F12")
+    await until(lambda: len(wire) % 2 == 0 and not floor.station.cells["GL"].flow_state.questions)
+    await cell.efem.spool.idle()
 
     names = {ceid: name for name, ceid in cell.tool.dictionary.events.items()}
     primaries = [
@@ -42,6 +43,10 @@ async def test_the_wire_follows_the_fabs_table_message_by_message(floor):
         for id, direction, message in wire
         if message.is_primary
     ]
+    # Beside the table we only read: the states before the start, and all that exists at the end.
+    asked = [at for at, each in enumerate(primaries) if each.split()[1] in ("S14F1", "S16F19")]
+    assert primaries.index("EF ControlJobCompleted") < min(asked)
+    primaries = [each for each in primaries if each.split()[1] not in ("S1F3", "S14F1", "S16F19")]
     for row in FABS_TABLE.split(","):
         expected = [each.strip() for each in row.split("&")]  # on two links at once, so in either order
         assert sorted(primaries[: len(expected)]) == sorted(expected)
@@ -299,7 +304,8 @@ async def test_job_events_on_stream_16_and_an_impossible_one(floor):
         "completed",
         "LOT-C1",
     )
-    await until(lambda: cell.state()["jobs"][0]["process_jobs"][0]["state"] == "completed")
+    # The tool is asked, and says that the job still runs.
+    await until(lambda: cell.state()["jobs"][0]["process_jobs"][0]["state"] == "processing")
     await floor.mes.wait("job.process_completed", tool="PR", impossible=True)
 
 

@@ -15,6 +15,7 @@ async def start(floor, tool, efem=None, **link):
     cell = {"flow": "carrier", "tool": "PR", "retry": 0.01} | ({"efem": "EF"} if efem else {})
     await tool.join(floor, "PR", **link)
     if efem:
+        efem.behind = tool
         await efem.join(floor, "EF", **link)
     floor.write_station(f"cells: {json.dumps({'GL': cell})}")
     await floor.start()
@@ -76,7 +77,7 @@ async def test_process_jobs_are_made_by_the_message_that_the_tool_has(floor, lac
     await job(floor, slots=slots)
     tool.load("C1")
     await runs_to_its_end(floor, tool)
-    assert tool.process_jobs == [f"C1-PJ{each[0]}" for each in slots]
+    assert tool.made == [f"C1-PJ{each[0]}" for each in slots]
 
 
 @pytest.mark.parametrize("before_reply", [True, False])
@@ -153,7 +154,11 @@ async def proceed_in_doubt(floor, get):
         tool.carriers["C1"]["status"] = [2, 2]
         return A("?")
 
-    tool.handlers |= {(3, 17): garbled, (14, 1): get}
+    usual = tool.handlers[14, 1]
+    tool.handlers |= {
+        (3, 17): garbled,
+        (14, 1): lambda item: (get if item.items[1] == A("Carrier") else usual)(item),
+    }
     await job(floor)
     tool.load("C1")
     await event(floor, "job.held")
@@ -178,7 +183,8 @@ async def test_a_cancel_that_met_an_off_line_tool_is_sent_when_it_is_back(floor)
     online = dict(tool.handlers)
 
     def refuse(item):
-        tool.handlers = dict.fromkeys(online, lambda item: None)
+        if item.items[1] == U1(1):
+            tool.handlers = dict.fromkeys(online, lambda item: None)
         return L(U1(0), L(U1(12), A("no")))
 
     efem.handlers[16, 27] = refuse

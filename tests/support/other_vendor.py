@@ -32,6 +32,9 @@ class OtherVendor:
     def __init__(self, *, before_reply=True, **events):
         self.events, self.before_reply = EVENTS | events, before_reply
         self.carriers, self.process_jobs, self.control_jobs = {}, [], {}
+        self.behind = None
+        """Of an EFEM: its process tool."""
+        self.made, self._carrier_of, self._jobs_of = [], {}, {}
         self.heard, self._reports, self._links = [], {}, {}
         self._wire, self._held, self._systems = None, None, itertools.count(1)
         self.handlers = {
@@ -77,6 +80,10 @@ class OtherVendor:
 
     def complete(self, job):
         del self.control_jobs[job]
+        if self._carrier_of[job] in self.carriers:
+            self.carriers[self._carrier_of[job]]["accessing"] = 2
+        for each in (self, self.behind) if self.behind else (self,):
+            each.process_jobs = [id for id in each.process_jobs if id not in self._jobs_of[job]]
         self.report("Completed", Job=A(job))
 
     def report(self, event, carrier="", **values):
@@ -155,6 +162,7 @@ class OtherVendor:
     def _queue(self, ids):
         for id in ids:
             self.process_jobs.append(text(id))
+            self.made.append(text(id))
             self.report("Queued")
         return ids
 
@@ -164,6 +172,9 @@ class OtherVendor:
 
     def _create(self, item):
         id = item.items[2].items[0].items[1]
+        given = {text(each.items[0]): each.items[1] for each in item.items[2].items}
+        self._carrier_of[text(id)] = text(given["CarrierInputSpec"].items[0])
+        self._jobs_of[text(id)] = [text(each.items[0]) for each in given["ProcessingCtrlSpec"].items]
         self.control_jobs[text(id)] = 0
         self.report("Created", Job=id)
         return L(id, L(), OK)

@@ -5,7 +5,7 @@ from typing import Any, Final
 from eap.flows.carrier import carrier_facts, glass_facts, job_facts, pausing, recipes, undoing
 from eap.flows.carrier.layout import MAX_SETBACKS
 from eap.flows.carrier.running import runs_ahead
-from eap.flows.carrier.state import Carrier, CarrierStage, Run
+from eap.flows.carrier.state import Carrier, CarrierStage, Refused, Run
 from eap.flows.carrier.work import Work, kind_of
 from eap.flows.evidence import Source
 from eap.flows.flow import Action, Answered
@@ -130,7 +130,7 @@ def _on_silence(work: Work, subject: Carrier | Run, answered: Answered) -> None:
         if subject.stage != _CARRIER_MOVES[kind][0]:
             return  # its events have shown that it was taken
         if subject.setbacks > MAX_SETBACKS:
-            subject.refusal = ("carrier_refused", f"{action.arguments['action']}: {answered.error}")
+            subject.refusal = _carrier_refused(answered)
         else:
             work.state.doubts.append(action)
     elif kind == "undo":  # taking back twice moves nothing
@@ -138,6 +138,11 @@ def _on_silence(work: Work, subject: Carrier | Run, answered: Answered) -> None:
             _try_again(subject, action)
     elif not (kind == "start" and subject.started_ms):
         work.state.doubts.append(action)
+
+
+def _carrier_refused(answered: Answered) -> Refused:
+    action = answered.action
+    return Refused(action.tool, "carrier_refused", f"{action.arguments['action']}: {answered.error}")
 
 
 def _codes(answered: Answered) -> set[int]:
@@ -155,7 +160,7 @@ def _on_carrier_refusal(work: Work, carrier: Carrier, answered: Answered) -> Non
     if kind == "cancel" and carrier.by_port and codes & {_CARRIER_MISSING, _NO_SUCH_OBJECT}:
         carrier_facts.leave(work, carrier, "absent")
     else:
-        carrier.refusal = ("carrier_refused", f"{answered.action.arguments['action']}: {answered.error}")
+        carrier.refusal = _carrier_refused(answered)
 
 
 def _on_job_refusal(work: Work, run: Run, answered: Answered) -> None:
@@ -183,7 +188,7 @@ def _on_job_refusal(work: Work, run: Run, answered: Answered) -> None:
         reason = (
             "recipe_missing" if codes & _BAD_RECIPE else "start_refused" if kind == "start" else "job_refused"
         )
-        run.refusal = (reason, f"{action.tool}, {action.op}: {answered.error}")
+        run.refusal = Refused(action.tool, reason, f"{action.tool}, {action.op}: {answered.error}")
 
 
 def _drop_unmade(work: Work, run: Run, answered: Answered) -> None:

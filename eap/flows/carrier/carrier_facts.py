@@ -6,6 +6,7 @@ from eap.events.reports import Reading
 from eap.flows.carrier.state import (
     BEFORE_START,
     DONE_WITH,
+    OVER,
     VERIFYING,
     WAITS_FOR_HOST,
     Carrier,
@@ -230,6 +231,8 @@ def on_answer(work: Work, found: dict[str, dict[str, Any]]) -> None:
     for carrier in unlisted:
         twin = any(each.id == carrier.id and each not in unlisted for each in work.on_ports())
         carrier.by_port |= twin and carrier.stage in WAITS_FOR_HOST and not carrier.announced
+        if (run := work.run(carrier.run)) and carrier.accessing != "complete":
+            carrier.left_early |= run.stage == "running" and run.control_state(efem) not in OVER
         if _has_left(carrier):
             continue
         if not carrier.by_port or (carrier.port and carrier.port in listed):
@@ -280,6 +283,7 @@ def _on_listed(work: Work, carrier: Carrier, facts: dict[str, Any]) -> None:
         carrier = _visit_again(work, carrier, number(facts["location"]), slot_map, "answer")
         run = None
     unheard = work.unheard_since(carrier.presence)
+    carrier.left_early = False
     carrier.presence, carrier.shown = work.learn(efem, "present", "answer"), shown
     carrier.by_port &= carrier.stage in ("rejecting", "rejected") or carrier is not work.carrier(carrier.id)
     if facts["accessing"]:

@@ -5,7 +5,7 @@ from typing import Any, Final
 
 from eap.events.model import stamp_ms
 from eap.flows.carrier import books
-from eap.flows.carrier.state import CUT_SHORT, Carrier, Run
+from eap.flows.carrier.state import CUT_SHORT, OVER, Carrier, Run
 from eap.flows.carrier.tracking import forget
 from eap.flows.carrier.work import Work
 from eap.flows.waits import Wait
@@ -13,6 +13,32 @@ from eap.flows.waits import Wait
 KEPT_ENDED: Final = 4
 """Ended runs that stay, to give late events their context."""
 _KEPT_JOB_IDS: Final = 200
+
+
+def announce_starts(work: Work) -> None:
+    """Where the tool runs one lot after the other, the MES hears them in that order."""
+    efem = work.layout.efem
+    for run in [each for each in work.state.runs if each.to_announce]:
+        ending = [each for each in work.runs("running", "undoing") if each.control_state(efem) in OVER]
+        ending = [
+            each for each in ending if each is not run and each.position < run.position and not each.held
+        ]
+        for each in list(ending):
+            # Its end needs no question: every report of it has come, and the tool has moved on.
+            whole = set(books.states_of(work, each).values()) == {"processed"}
+            completed = all(each.job_state(job.id) == "completed" for job in each.order.jobs)
+            if each.stage == "running" and efem in each.reported_complete and whole and completed:
+                end(work, each, ran_to_end=True)
+                ending.remove(each)
+        if not ending:
+            _announce(work, run)
+
+
+def _announce(work: Work, run: Run) -> None:
+    order, lots, run.to_announce = run.order, run.to_announce, []
+    for lot in lots:
+        its = {slot: id for slot, id in order.substrates.items() if order.lot_in(slot) == lot}
+        work.publish("lot.started", run, lot=lot, substrates=its)
 
 
 def end_when_counted(
@@ -70,7 +96,8 @@ def _end_lot(work: Work, run: Run, lot: str, ran_to_end: bool, by_person: bool) 
     if len(run.order.lots) > 1 and whole and back:
         ending = None
     if ending is None or (run.begun_ms and {"processed", "partial", "aborted"} & set(substrates.values())):
-        work.announce(run, lot)
+        work.lot_begun(run, lot)
+    _announce(work, run)
     summary: dict[str, Any] = {
         "units": len(substrates) - len(unfinished),
         "bins": {},

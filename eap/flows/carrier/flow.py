@@ -11,6 +11,7 @@ from eap.config.tool import ToolConfig
 from eap.events.orders import Arguments
 from eap.flows.carrier import hearing, materials, pausing, preparation, running, undoing, verification, view
 from eap.flows.carrier.answers import on_answer
+from eap.flows.carrier.ending import announce_starts
 from eap.flows.carrier.layout import Layout
 from eap.flows.carrier.orders import ORDERS
 from eap.flows.carrier.requests import obey
@@ -106,7 +107,8 @@ def _on_presence(work: Work, presence: Presence) -> None:
             carrier.unheard |= carrier.stage != "left"
     subjects: list[Carrier | Run] = [*state.carriers, *state.runs]
     for subject in subjects:  # being local or off line may be why it said no
-        subject.refusal = None
+        if subject.refusal and subject.refusal.tool == tool:
+            subject.refusal = None
     if was_ours != work.is_ours(tool):
         why = {"reason": "local" if presence.ready else "away"} if was_ours else {}
         for run in work.runs(*ACTIVE):
@@ -120,6 +122,7 @@ def _advance(work: Work) -> None:
     state = work.state
     for _ in range(_MAX_ROUNDS):
         work.waits.deadline_ms = None
+        announce_starts(work)
         # These cannot wait for the tools' answers. They stop things, and start nothing.
         for run in work.runs("running"):
             running.stop_what_is_wrong(work, run)
@@ -162,9 +165,23 @@ def _decide(work: Work, subject: Carrier | Run) -> bool:
         return False
     # Whatever is neither moving, nor with a person, has a deadline, even if its stage has named none.
     wait = wait or Wait(UNFORESEEN, work.settings.event_timeout, tell)
-    if isinstance(subject, Run) and not subject.timer.times(wait):
+    timer = subject.timer
+    if isinstance(subject, Run) and (
+        subject.held_until != wait.what or (timer.what and not timer.times(wait))
+    ):
         work.lift_hold(subject)
-    return work.waits.keep(subject.timer, wait)
+    if (
+        timer.expired
+        and timer.times(wait)
+        and not (subject.held if isinstance(subject, Run) else _is_told(work, subject))
+    ):
+        tell()
+    return work.waits.keep(timer, wait)
+
+
+def _is_told(work: Work, carrier: Carrier) -> bool:
+    runs = [work.run(carrier.run), *work.followers(carrier)]
+    return carrier.stuck or any(each and each.held for each in runs)
 
 
 def _progress(work: Work) -> tuple[Any, ...]:

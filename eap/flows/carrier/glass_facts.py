@@ -46,7 +46,7 @@ def on_event(work: Work, run: Run, reading: Reading, about: dict[str, Any], stat
     if (finished or type in _IN_PROCESS or state == "in_process") and job.id not in glass.begun:
         glass.begun.append(job.id)
         if run.begun_ms:
-            work.announce(run, job.lot or order.lot)
+            work.lot_begun(run, job.lot or order.lot)
     # Between two sides a glass needs processing again. After its last job, that denies the event.
     last = all(each is job or each.id in glass.done for each in order.jobs_in(slot))
     if finished and not (last and state in ("needs_processing", "in_process")):

@@ -7,6 +7,7 @@ from eap.events.model import Event
 from eap.events.reports import Reading
 from eap.flows.carrier import carrier_facts, glass_facts, job_facts, materials, recipes
 from eap.flows.carrier.books import shown_state
+from eap.flows.carrier.ending import announce_starts
 from eap.flows.carrier.models import follow_models
 from eap.flows.carrier.running import runs_ahead
 from eap.flows.carrier.state import BEFORE_START, OPEN, Run
@@ -65,9 +66,10 @@ def hear(work: Work, heard: Heard) -> dict[str, Any] | None:
     about |= _counts(run, type, about) if run else {}
     data = reading.event.data | about | {"from": tool}
     del data["tool"]
-    starts = sum(each.type == "lot.started" for each in work.events[position:])
-    work.events[position:] = sorted(work.events[position:], key=lambda each: each.type != "lot.started")
-    work.events.insert(position + starts, Event(type, data))
+    # A lot's start, then the event that showed it, then what follows from that event.
+    consequences, work.events[position:] = work.events[position:], []
+    announce_starts(work)
+    work.events += [Event(type, data), *consequences]
     return about
 
 

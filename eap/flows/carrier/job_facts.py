@@ -84,13 +84,13 @@ def on_process_job_event(work: Work, run: Run, id: str, state: str, word: str) -
     early = state not in NOT_BEGUN and not (run.started_ms or work.sent(run, "start"))
     if run.stage != "ended" and (state in CUT_SHORT or early):
         work.reconcile()
-    announce_if_begun(work, run, id, fact)
+    _note_lot(work, run, id, fact)
 
 
-def announce_if_begun(work: Work, run: Run, id: str, fact: Fact[str]) -> None:
+def _note_lot(work: Work, run: Run, id: str, fact: Fact[str]) -> None:
     job = run.order.process_job(id)
     if job and run.begun_ms and fact.value in ("processing", "completed"):
-        work.announce(run, job.lot or run.order.lot)
+        work.lot_begun(run, job.lot or run.order.lot)
 
 
 def check_recipe_name(work: Work, run: Run, job: ProcessJob, recipe: str | None) -> None:
@@ -123,7 +123,7 @@ def on_process_jobs(work: Work, found: dict[str, str | None]) -> None:
                 _not_ours(work, run, id, f"{tool} had a process job {id} before we made ours")
             review |= id in found and (id in sent or (known is not None and work.is_stale(known)))
             run.process_jobs[id] = _by_answer(work, tool, known, found, id)
-            announce_if_begun(work, run, id, run.process_jobs[id])
+            _note_lot(work, run, id, run.process_jobs[id])
         work.settle(doubts)
     ours = {id for run in work.state.runs for id in run.process_jobs}
     _note_others(work, tool, "process_jobs", {id: found[id] for id in found if id not in ours}, review)

@@ -18,8 +18,9 @@ def advance(work: Work, run: Run) -> Wait | None:
     at_stake = stage != "waiting" or work.carriers_of(run) or run.order.recreate
     if at_stake and (wait := work.await_links(run, local_will_do=True)):
         return wait
-    if (wait := _check_jobs(work, run) or _check_carriers(work, run)) or run.stage != stage:
-        return wait
+    for check in (_check_jobs, _check_carriers):
+        if (wait := check(work, run)) or run.stage != stage:
+            return wait
     if objections := run.objections + recipes.wrong(work, run):
         work.hold(
             run, "; ".join(objections), replace=not all(each in (run.held or "") for each in objections)
@@ -33,7 +34,7 @@ def advance(work: Work, run: Run) -> Wait | None:
     if wait := _await_verified(work, run) or _check_knowledge(work, run) or work.await_retry(run):
         return wait
     if run.refusal:
-        work.give_up(run, *run.refusal)
+        work.give_up(run, run.refusal.reason, run.refusal.detail)
     elif not (run.held and not run.held_until) and not work.reconciling:
         return _STAGES[stage](work, run)
     return None

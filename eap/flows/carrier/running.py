@@ -127,11 +127,12 @@ def _conclude(work: Work, run: Run) -> Wait | None:
         run.control_state(layout.efem),
         carrier.accessing if carrier else None,
     )
-    told = efem in run.reported_complete or (run.reported_complete and state not in OVER)
+    said = efem in run.reported_complete or (run.reported_complete and state not in OVER)
     done = _all_done(work, run) and (state == "completed" or accessing != "in_access")
     # A complete carrier shows our job's end only if no other job can have been the one that ran.
+    run.touched |= not run.begun_ms and bool(others_open(work)) and accessing != "not_accessed"
     by_us = not run.touched and (run.begun_ms or state == "completed")
-    told = told and (run.begun_ms or not others_open(work) or accessing == "not_accessed")
+    told = said and (run.begun_ms or not run.touched) and not (carrier and carrier.left_early)
     if not (told or done or (accessing == "complete" and by_us)):
         return _without_a_word(work, run, accessing)
     if accessing == "not_accessed" and not done and books.keeps_states(work):

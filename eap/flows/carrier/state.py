@@ -40,12 +40,18 @@ MISSING: Final = ("gone", "lost")
 OVER: Final = ("completed", *CUT_SHORT, *MISSING)
 
 
+class Refused(Struct, frozen=True):
+    tool: str
+    reason: str
+    detail: str
+
+
 class Progress(Struct, kw_only=True, omit_defaults=True):
     timer: Timer = field(default_factory=Timer)
     not_before_ms: int = 0
     setbacks: int = 0
     """Timeouts and "not now"s in this stage."""
-    refusal: tuple[str, str] | None = None
+    refusal: Refused | None = None
     """The tool said no. It counts once the tool has been asked, and that has not moved us on."""
 
 
@@ -82,6 +88,8 @@ class Carrier(Progress):
     """A link was away while its glass may have moved."""
     unwatched: bool = False
     """It may have been run again since our lot ended, and no event would have told us."""
+    left_early: bool = False
+    """It was missing from the tool's answer while its control job still ran."""
     rejection: tuple[str, str] | None = None
     """Why it is sent back, until the MES is told."""
     announced: bool = False
@@ -155,6 +163,8 @@ class Run(Progress):
     timed_from_ms: int = 0
     heard_ms: int = 0
     lots_started: dict[str, int] = {}
+    to_announce: list[str] = []
+    """Of those, the ones whose `lot.started` waits for the end of the lot before."""
     held: str | None = None
     held_until: str | None = None
     """The wait whose end also ends the hold. Else only a person does, or the lot's end."""

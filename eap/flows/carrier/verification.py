@@ -89,7 +89,7 @@ def _verify(work: Work, carrier: Carrier) -> Wait | None:
         work.reject(carrier, "refused_by_tool", "the tool gave the carrier back before it was verified")
         work.enter(carrier, "rejected")
     elif carrier.refusal:
-        work.reject(carrier, *carrier.refusal)
+        work.reject(carrier, carrier.refusal.reason, carrier.refusal.detail)
     elif fault := _checked_slots(work, carrier, run):
         work.reject(carrier, *fault)
     elif carrier.stage in ("id_accepted", "map_accepted"):
@@ -235,7 +235,7 @@ def _send_back(work: Work, carrier: Carrier) -> Wait | None:
         work.enter(carrier, "rejected")
     elif carrier.refusal or (carrier.by_port and carrier.port is None):
         work.report_stuck(
-            carrier, carrier.refusal[1] if carrier.refusal else "the tool has not named its port"
+            carrier, carrier.refusal.detail if carrier.refusal else "the tool has not named its port"
         )
         work.enter(carrier, "rejected")
     elif wait := work.await_retry(carrier):
@@ -277,7 +277,7 @@ def _recreate(work: Work, carrier: Carrier) -> Wait | None:
     if run is None or run.objections or (run.held and not run.held_until):
         return None
     if carrier.refusal:
-        work.give_up(run, *carrier.refusal)
+        work.give_up(run, carrier.refusal.reason, carrier.refusal.detail)
         carrier.refusal = None
         return None
     if carrier.unwatched:

@@ -72,6 +72,8 @@ class Work(Inquiry):
                 self.lift_hold(subject)
 
     def send(self, tool: str, kind: str, subject: Carrier | Run | None, op: str, /, **arguments: Any) -> None:
+        if subject and kind != "passed_on":
+            subject.timer = Timer()
         self.act(Action(tool, op, arguments, f"{kind}|{subject.key if subject else ''}"))
 
     def sent(self, subject: Carrier | Run, kind: str = "") -> list[Action]:
@@ -201,13 +203,12 @@ class Work(Inquiry):
                 "substrate.started",
             } & self.layout.all_roles
             for lot in run.order.lots[: 1 if tells else None]:
-                self.announce(run, lot)
+                self.lot_begun(run, lot)
 
-    def announce(self, run: Run, lot: str) -> None:
+    def lot_begun(self, run: Run, lot: str) -> None:
         if lot not in run.lots_started and run.stage != "ended":
-            order, run.lots_started[lot] = run.order, self.now
-            its = {slot: id for slot, id in order.substrates.items() if order.lot_in(slot) == lot}
-            self.publish("lot.started", run, lot=lot, substrates=its)
+            run.lots_started[lot] = self.now
+            run.to_announce.append(lot)
 
 
 def start_afresh(subject: Progress) -> None:

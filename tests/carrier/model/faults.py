@@ -45,7 +45,13 @@ def lose(sequence):
 
 def delay(sequence):
     def keep_back(link, event):
-        sequence.after(sequence.random.randrange(1, 25), lambda: link.online and link.to_host.append(event))
+        def let_go():
+            sequence.kept_back -= 1
+            if link.online:
+                link.to_host.append(event)
+
+        sequence.kept_back += 1
+        sequence.after(sequence.random.randrange(1, 25), let_go)
 
     _once(sequence, keep_back)
 

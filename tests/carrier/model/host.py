@@ -74,7 +74,6 @@ class Host:
     def answer(self, answered):
         self.open.remove(answered.action)
         self.feed(answered)
-        self.judge.on_answer(answered)
 
     def order(self, op, **arguments):
         """Whether it was accepted."""

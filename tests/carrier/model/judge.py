@@ -32,7 +32,6 @@ class Judge:
         self.vouched = set()
         """Control jobs that a person has told to go on, or has taken over."""
         self.approved = set()
-        self.shown_access = False
         self.hazards = set()
         """What forbids work, once the host has had time to learn of it and to act."""
         self.fresh_hazards = set()
@@ -54,10 +53,6 @@ class Judge:
     def on_heard(self, type, roles):
         if type == "substrate.id_read" and roles["substrate"] != f"G{roles['carrier'][1]}{roles['slot']}":
             self.fresh_hazards.add(("glass", roles["carrier"], roles["slot"]))
-
-    def on_answer(self, answered):
-        if answered.action.op == "carriers" and answered.result:
-            self.shown_access |= any(each["accessing"] != "not_accessed" for each in answered.result.values())
 
     def check_lot(self, told, true):
         """A tool with only the events of control jobs cannot show which of a carrier's two lots it works on."""
@@ -113,7 +108,7 @@ class Judge:
         if type == "lot.started":
             job = self.machine.all_control_jobs.get((self.machine.efem, id))
             require(
-                (job and job.ran) or id in self.vouched or self._looks_careless(),
+                (job and job.ran) or id in self.vouched or self._said_complete(id),
                 "untrue",
                 f"{id} has not started",
             )
@@ -141,12 +136,12 @@ class Judge:
         lead = machine.all_control_jobs.get((machine.efem, id))
         if type == "lot.aborted":
             require(self.harmed, "good work stopped", data["detail"])
-        elif id not in self.vouched and not self._looks_careless():
+        elif id not in self.vouched and not self._said_complete(id):
             made = [machine.all_process_jobs.get(each["id"]) for each in jobs]
             done = all(each and each.state == "completed" for each in made)
             require(done or (lead and lead.outcome == "completed"), "untrue", f"{lot} is not complete")
             require(self.starts[id, lot], "untrue", f"{lot} completes without a start")
-        if id not in self.vouched and not self._looks_careless():
+        if id not in self.vouched and not self._said_complete(id):
             left = [each["id"] for each in jobs if each["id"] in machine.process_jobs]
             left = [each for each in left if ("altered", each) not in self.hazards | self.fresh_hazards]
             left += [link for link in machine.links if _open(machine, link, id)]
@@ -162,12 +157,10 @@ class Judge:
             )
         require(data["units"] == list(data["substrates"].values()).count("processed"), "untrue", "units")
 
-    def _looks_careless(self):
-        """It says "complete" of a stopped job, and has never yet shown that it keeps its carriers' states."""
-        ended = [
-            each for each in self.machine.all_control_jobs.values() if each.outcome in ("stopped", "aborted")
-        ]
-        return self.machine.setup.events == "minimal" and ended and not self.shown_access
+    def _said_complete(self, id):
+        """A tool with the fewest events has only that word for a job that was stopped."""
+        job = self.machine.all_control_jobs.get((self.machine.efem, id))
+        return self.machine.setup.events == "minimal" and job and job.outcome in ("stopped", "aborted")
 
     def _check_glass(self, glass, told, jobs):
         visits = self.machine.visits[glass]

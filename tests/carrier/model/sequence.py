@@ -28,7 +28,7 @@ class Sequence:
         self.later = []
         """What a fault still has to do, as (the step at which, a function)."""
         self.steps = 0
-        self.lost = set()
+        self.lost, self.kept_back = set(), 0
         self.tamperings = []
         self.host.tamper = lambda link, event: not self.tamperings or self.tamperings.pop()(link, event)
 
@@ -135,7 +135,7 @@ class Sequence:
     def _unload(self):
         """A carrier stays while the MES has more work for it."""
         for each in self.machine.ports.values():
-            if each and each.unloadable:
+            if each and each.unloadable and not (self.kept_back and self.setup.events == "minimal"):
                 rest = [
                     id
                     for id, order in self.judge.orders.items()
