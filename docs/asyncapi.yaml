@@ -490,7 +490,7 @@ components:
           items:
             type: object
             required: [id, recipe, slots]
-            properties: {id: *text, recipe: *text, slots: *numbers, side: *text, inspect: *numbers, parameters: *object}
+            properties: {id: *text, recipe: *text, slots: *numbers, side: *text, inspect: *numbers, parameters: *object, lot: *text}
         attributes: *object
         control_job: *text
         output_carrier: *text
@@ -504,6 +504,6 @@ components:
     op.start: {required: [carrier], properties: {carrier: *text}}
     op.identify: {required: [port, carrier], properties: {port: *count, carrier: *text}}
     op.cancel: {description: One of the two is required., properties: {carrier: *text, port: *count}}
-    op.material: {required: [material], properties: {material: *text, used: &number {type: number}, warning: *number, limit: *number}}
+    op.material: {required: [material], properties: {material: *text, used: &number {type: number}, warning: *number, limit: *number, counts_down: *boolean}}
     op.history: {required: [substrate], properties: {substrate: *text}}
     op.sml: {required: [text], properties: {text: *text}}

@@ -4,6 +4,17 @@ from typing import Annotated, Literal
 
 from eap.config.fields import Lower, Name, OneOrMany, Section, Whole
 
+Question = Literal[
+    "carriers",
+    "process_jobs",
+    "control_jobs",
+    "process_job_details",
+    "control_job_details",
+    "substrates",
+    "states",
+    "recipe_check",
+]
+
 
 class Gem300(Section):
     spellings: dict[str, str] = {}
@@ -22,6 +33,9 @@ class Gem300(Section):
 
     access_modes: Annotated[tuple[Name, ...], OneOrMany] = ()
     """The status variables with the ports' access modes, from port 1 on. One may hold a list of several."""
+
+    do_not_ask: Annotated[tuple[Annotated[Question, Lower], ...], OneOrMany] = ()
+    """What a cell must not ask this tool, since it answers wrongly, or too slowly."""
 
     def spell(self, word: str) -> str:
         return self.spellings.get(word, word)

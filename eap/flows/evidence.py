@@ -36,7 +36,7 @@ class Link(Struct):
     answered: dict[str, bool] = {}
     """Whether it could answer each question, when it was last asked."""
     ignores: list[str] = []
-    """Questions that ran into T3 each time. Routine does not wait for those again."""
+    """Questions that ran into T3 each time. They are not asked again until a gap, a doubt or a deadline."""
 
 
 class Question(Struct):
@@ -71,6 +71,10 @@ class Inquiry(ABC):
     @abstractmethod
     def questions_for(self, tool: str) -> Iterable[str]:
         """The ops that a reconciliation asks of this tool."""
+
+    @abstractmethod
+    def may_ask(self, tool: str, op: str) -> bool:
+        """Whether the tool's file allows the question."""
 
     def learn(self, tool: str, value: T, source: Source) -> Fact[T]:
         return Fact(value, source, tool, self.links[tool].period)
@@ -112,26 +116,26 @@ class Inquiry(ABC):
             if blocks:
                 link.answered = {op: link.answered[op] for op in link.answered if op in ops}
             for op in ops:
-                if insist or op not in link.ignores:
-                    self.ask(tool, op, blocks=blocks)
+                link.ignores = [each for each in link.ignores if not (insist and each == op)]
+                self.ask(tool, op, blocks=blocks)
 
     @property
     def reconciling(self) -> bool:
         return any(each.blocks and self.links[each.tool].ready for each in self._evidence.questions)
 
-    def ask(self, tool: str, op: str, *, blocks: bool = True, **arguments: Any) -> None:
+    def ask(self, tool: str, op: str, *, blocks: bool = True, **arguments: Any) -> bool:
+        """False if no answer is to be had."""
+        if op in self.links[tool].ignores or not self.may_ask(tool, op):
+            return False
         if (known := self._question(tool, op, arguments)) is None:
             self._evidence.questions.append(Question(tool, op, arguments, blocks))
         elif blocks:  # an answer that is on its way may be older than our reason to ask
             known.blocks, known.sent = True, False
+        return True
 
     def has_asked(self, tool: str, op: str) -> bool:
         """For a question that only some reconciliations need. If this one has not asked it, it does now."""
-        link = self.links[tool]
-        if op in link.answered or op in link.ignores:
-            return True
-        self.ask(tool, op)
-        return False
+        return op in self.links[tool].answered or not self.ask(tool, op)
 
     def can_answer(self, tool: str, op: str) -> bool:
         return self.links[tool].answered.get(op, False)

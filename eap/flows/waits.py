@@ -2,10 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
+from typing import Final
 
 from msgspec import Struct
 
 from eap.flows.evidence import Inquiry
+
+_WORTH_A_T3: Final = 10
+"""After a wait of this many seconds, a tool is also asked what it has ignored before."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,7 @@ class Waits:
             return False
         if wait.asks and not timer.asked:
             timer.asked = True
-            self._inquiry.reconcile()
+            self._inquiry.reconcile(insist=wait.seconds >= _WORTH_A_T3)
         if self._inquiry.reconciling:
             return False
         timer.expired = True

@@ -55,8 +55,7 @@ def _on_told(work: Work, answered: Answered) -> None:
     if op == "recipe_check":
         recipes.on_answer(work, answered)
     elif answered.status != "ok":
-        if op == "carriers":
-            carrier_facts.on_no_answer(work)
+        pass  # what the events have said stands
     elif op == "carriers":
         carrier_facts.on_answer(work, result)
     elif op == "control_jobs":
@@ -105,6 +104,7 @@ def take_effect(work: Work, subject: Carrier | Run, action: Action, source: Sour
         if subject.stage == _CARRIER_MOVES[kind][0]:
             work.enter(subject, _CARRIER_MOVES[kind][1])
     elif kind == "start":
+        subject.only_ours = True
         work.started(subject)
     elif kind == "undo":
         subject.taken_back.append(undoing.key_of(action))

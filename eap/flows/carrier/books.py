@@ -72,15 +72,12 @@ def keeps_states(work: Work) -> bool:
 def _end_stands_for(work: Work, run: Run, job: ProcessJob) -> bool:
     layout = work.layout
     carriers = work.carriers_of(run)
-    if layout.reports_process_jobs or any(each.accessing == "not_accessed" for each in carriers):
+    if layout.reports_process_jobs or run.unopened:
         return False
     # Without events for a stop or an abort, "complete" may mean those. Only the carrier could have told.
     ambiguous = not {"job.control_stopped", "job.control_aborted"} & layout.all_roles
-    if (
-        ambiguous
-        and run.gap
-        and all(each.stage == "left" and each.accessing != "complete" for each in carriers)
-    ):
+    unseen = all(each.stage == "left" and each.accessing != "complete" for each in carriers)
+    if ambiguous and unseen and (run.gap or not run.only_ours):
         return False
     return run.job_state(job.id) in MISSING or not work.can_answer(layout.tool, "process_jobs")
 

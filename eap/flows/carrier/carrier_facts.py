@@ -207,14 +207,11 @@ def _on_slot_map(work: Work, carrier: Carrier, slot_map: list[Any] | None) -> No
             work.reconcile()
 
 
-def on_no_answer(work: Work) -> None:
-    """The events are all that we have."""
-    for carrier in work.on_ports():
-        reread, carrier.reread = carrier.reread, None
-        if carrier.access and work.unheard_since(carrier.access):
-            carrier.unwatched = True
-        if reread and (carrier.stage in DONE_WITH or _has_left(carrier)):
-            _visit_again(work, carrier, reread.port, reread.slot_map, "event")
+def believe_reread(work: Work, carrier: Carrier) -> None:
+    """The tool could not be asked, so its events are all that we have."""
+    reread, carrier.reread = carrier.reread, None
+    if reread and (carrier.stage in DONE_WITH or _has_left(carrier)):
+        _visit_again(work, carrier, reread.port, reread.slot_map, "event")
 
 
 def on_answer(work: Work, found: dict[str, dict[str, Any]]) -> None:
@@ -289,6 +286,12 @@ def _on_listed(work: Work, carrier: Carrier, facts: dict[str, Any]) -> None:
     if facts["accessing"]:
         carrier.access = work.learn(efem, facts["accessing"], "answer")
         work.state.has_shown_access |= carrier.accessed
+        carrier.ready_to_unload &= carrier.accessing != "in_access"
+        if run and run.control_state(efem) in OVER and shown == "verified":
+            run.unopened = not carrier.accessed
+        # Nothing has left it, so what we heard of its glass was about an earlier visit.
+        for glass in run.glass.values() if run and not (run.begun_ms or carrier.accessed) else ():
+            glass.begun, glass.done, glass.signs, glass.state = [], [], [], None
         carrier.unwatched |= unheard and carrier.accessing in ("complete", "stopped")
         carrier.unheard &= carrier.accessed or bool(run and run.begun_ms)
     if shown is None:

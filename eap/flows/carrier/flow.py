@@ -107,6 +107,7 @@ def _on_presence(work: Work, presence: Presence) -> None:
             carrier.unheard |= carrier.stage != "left"
     subjects: list[Carrier | Run] = [*state.carriers, *state.runs]
     for subject in subjects:  # being local or off line may be why it said no
+        subject.not_before_ms = 0
         if subject.refusal and subject.refusal.tool == tool:
             subject.refusal = None
     if was_ours != work.is_ours(tool):
@@ -187,7 +188,7 @@ def _is_told(work: Work, carrier: Carrier) -> bool:
 def _progress(work: Work) -> tuple[Any, ...]:
     state = work.state
     return (
-        [(each.stage, each.run, each.unwatched) for each in state.carriers],
+        [(each.stage, each.run, each.presence, each.unwatched) for each in state.carriers],
         [
             (each.stage, each.held, each.begun_ms, each.states_read, len(each.objections))
             for each in state.runs

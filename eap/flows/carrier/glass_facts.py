@@ -2,8 +2,10 @@
 
 from typing import Any, Final
 
+from eap.events.model import Event
 from eap.events.reports import Reading
-from eap.flows.carrier.state import OPEN, Glass, Run
+from eap.flows.carrier.context import context
+from eap.flows.carrier.state import OPEN, Carrier, Glass, Run
 from eap.flows.carrier.tracking import number, text
 from eap.flows.carrier.work import Work
 
@@ -23,8 +25,8 @@ _CHECKED: Final = (
 )
 
 
-def on_event(work: Work, run: Run, reading: Reading, about: dict[str, Any], state: str | None) -> None:
-    """`state` is the E90 state that the event reports by its role or by a variable."""
+def on_event(work: Work, run: Run, reading: Reading, about: dict[str, Any], state: str | None) -> bool:
+    """`state` is the E90 state that the event reports, by its role or by a variable. True if it is a repeat."""
     type, order = reading.event.type, run.order
     read = text(reading, "substrate")
     slot = order.slot_of(read) if read else about["slot"]
@@ -32,16 +34,18 @@ def on_event(work: Work, run: Run, reading: Reading, about: dict[str, Any], stat
         _on_unexpected(work, run, about, why)
     job = order.process_job(about["process_job"])
     if slot not in order.substrates or not order.jobs_in(slot):
-        return
+        return False
     glass = run.glass.setdefault(order.substrates[slot], Glass())
     if not read and glass.misplaced:
-        return  # it is about whatever was in that slot
+        return False  # it is about whatever was in that slot
     if type in ON_ITS_WAY and type not in glass.signs:
         glass.signs.append(type)
     if type == "substrate.ejected" or (state in FAULTS and glass.state not in FAULTS):
         glass.state = "ejected" if type == "substrate.ejected" else state
-    if job is None or slot not in job.slots or job.id in glass.done:
-        return
+    if job is None or slot not in job.slots:
+        return False
+    if job.id in glass.done:
+        return True
     finished = type == "substrate.completed" or (state == "processed" and type not in ON_ITS_WAY)
     if (finished or type in _IN_PROCESS or state == "in_process") and job.id not in glass.begun:
         glass.begun.append(job.id)
@@ -52,6 +56,15 @@ def on_event(work: Work, run: Run, reading: Reading, about: dict[str, Any], stat
     if finished and not (last and state in ("needs_processing", "in_process")):
         glass.done.append(job.id)
         glass.signs = []
+    return False
+
+
+def check_earlier_reads(work: Work, run: Run, carrier: Carrier) -> None:
+    for slot, id in carrier.glass_read.items():
+        reading = Reading(Event("substrate.id_read", {}), {"substrate": [id], "slot": [slot]})
+        if why := _misplacement(work, run, reading):
+            about = context(work.state, run) | {"lot": run.order.lot_in(slot), "slot": slot, "substrate": id}
+            _on_unexpected(work, run, about, why)
 
 
 def _misplacement(work: Work, run: Run, reading: Reading) -> str | None:

@@ -19,6 +19,7 @@ from eap.secs.gem300 import access_mode_of
 KINDS: Final = ("carrier", "port", "job", "substrate", "module", "step", "material", "operator")
 """Events of these kinds drive the flow, and are published on the cell's topics too."""
 _OF_GLASS: Final = ("substrate", "module", "step")
+_NAMES: Final = {"substrate", "slot", "carrier", "process_job", "control_job"}
 _MODES: Final = {"port.access_auto": "auto", "port.access_manual": "manual"}
 
 
@@ -60,9 +61,14 @@ def hear(work: Work, heard: Heard) -> dict[str, Any] | None:
     if at_a_port:
         carrier_facts.on_event(work, reading, states)
     _on_jobs(work, heard, run, about, states)
-    if run and kind in _OF_GLASS:
-        glass_facts.on_event(work, run, reading, about, states.get("processing"))
-    materials.hear(work, heard)
+    if not (
+        run
+        and kind in _OF_GLASS
+        and glass_facts.on_event(work, run, reading, about, states.get("processing"))
+    ):
+        materials.hear(work, heard)
+    if type == "substrate.id_read" and (carrier := work.carrier(about["carrier"])) and about["slot"]:
+        carrier.glass_read |= {} if carrier.run else {about["slot"]: text(reading, "substrate")}
     about |= _counts(run, type, about) if run else {}
     data = reading.event.data | about | {"from": tool}
     del data["tool"]
@@ -87,6 +93,8 @@ def _shows_work(work: Work, run: Run, reading: Reading) -> bool:
     type = reading.event.type
     if type == "substrate.id_read":  # some tools read the ids before any start
         return bool(run.started_ms)
+    if not (run.started_ms or reading.roles.keys() & _NAMES or type == "carrier.access_started"):
+        return False  # a module may also work without glass
     done_before = [slot for each in work.carriers_of(run) for slot in each.done]
     slot = run.order.slot_of(text(reading, "substrate")) or number(reading.first("slot"))
     if slot in done_before and not run.order.jobs_in(slot):

@@ -101,7 +101,9 @@ def check_recipe_name(work: Work, run: Run, job: ProcessJob, recipe: str | None)
 
 
 def on_other_job_event(work: Work, tool: str, op: str, id: str) -> None:
-    if id not in work.state.other_jobs.get(f"{op} {tool}", ()):
+    if id not in work.state.other_jobs.get(f"{op} {tool}", ()) and id not in work.state.old_jobs:
+        for run in work.runs("running"):
+            run.only_ours = False
         work.reconcile()
 
 
@@ -159,9 +161,7 @@ def _note_others(work: Work, tool: str, op: str, others: dict[str, str | None], 
     }
     work.state.other_jobs[f"{op} {tool}"] = now
     at_stake = any(now.values()) and (work.runs(*OPEN) or work.on_ports())
-    if (review or at_stake) and DETAILS[op] not in work.links[tool].ignores:
-        work.ask(tool, DETAILS[op])
-    else:
+    if not ((review or at_stake) and work.ask(tool, DETAILS[op])):
         adopt(work, tool, op)
 
 

@@ -14,7 +14,10 @@ MAX_MATERIALS: Final = 500
 
 def register(work: Work, order: Material) -> None:
     before = work.state.materials.get(order.material)
-    usage = Usage(order.used, order.warning, order.limit, before.mounted_on if before else None, told=False)
+    mounted_on = before.mounted_on if before else None
+    usage = Usage(
+        order.used, order.warning, order.limit, mounted_on, told=False, counts_down=order.counts_down
+    )
     if before is None and not _make_room(work):
         raise Refusal(f"{MAX_MATERIALS} materials are mounted already")
     work.state.materials[order.material] = usage
@@ -28,7 +31,7 @@ def hear(work: Work, heard: Heard) -> None:
     if type == "substrate.completed" and not counts_itself:
         for each_id, each in materials.items():
             if each.mounted_on == heard.tool:
-                each.used += 1
+                each.used += -1 if each.counts_down else 1
                 _judge(work, each_id, each)
     if id is None or not type.startswith("material.") or not (id in materials or _make_room(work)):
         return
@@ -68,8 +71,10 @@ def worn_out(work: Work) -> list[str]:
 
 
 def _judge(work: Work, id: str, usage: Usage) -> None:
-    reached = "limit" if usage.limit is not None and usage.used >= usage.limit else None
-    reached = reached or ("warning" if usage.warning is not None and usage.used >= usage.warning else None)
+    def is_at(mark: float | None) -> bool:
+        return mark is not None and (usage.used <= mark if usage.counts_down else usage.used >= mark)
+
+    reached = "limit" if is_at(usage.limit) else "warning" if is_at(usage.warning) else None
     if reached and reached != usage.level and usage.level != "limit":
         usage.level = "limit" if reached == "limit" else "warning"
         running = next(iter(work.runs("running")), None)

@@ -84,6 +84,7 @@ class Material(Arguments):
     used: Annotated[float, Meta(ge=0)] = 0
     warning: float | None = None
     limit: float | None = None
+    counts_down: bool = False
 
 
 ORDERS: Final[dict[str, type[Arguments]]] = {

@@ -58,6 +58,6 @@ def on_answer(work: Work, run: Run, answered: Answered, *, not_now: bool) -> Non
         run.to_pass_on.setdefault(tool, command)
     else:
         work.hold(run, f"{tool} does not take `{command}`: {answered.error}")
-    if not work.is_ours(tool):
+    if not not_now:
         run.not_before_ms = 0
     work.reconcile()

@@ -46,12 +46,16 @@ def _check_jobs(work: Work, run: Run) -> Wait | None:
     control = run.control_jobs.get(layout.efem)
     if control and control.value in OVER and layout.efem not in run.not_ours:
         ran = any(each.begun for each in run.glass.values()) or "completed" in map(run.job_state, run.made)
+        opened = any(each.accessed or each.presence.value != "present" for each in work.carriers_of(run))
         if ran:
             work.begun(run)
-        elif work.doubts(run, "start"):
+        elif work.doubts(run, "start") or (control.value == "completed" and opened):
             work.started(run)
         if run.started_ms:
             return None
+    if work.doubts(run, "start") and "completed" in map(run.job_state, run.made):
+        work.begun(run)
+        return None
     facts = [(tool, "the control job", tool, fact) for tool, fact in run.control_jobs.items()]
     facts += [(id, f"the process job {id}", layout.tool, fact) for id, fact in run.process_jobs.items()]
     over = [each for each in facts if each[3].value in OVER and each[0] not in run.not_ours]
@@ -243,8 +247,7 @@ def _start(work: Work, run: Run) -> Wait | None:
     if not run.states_read:
         run.states_read = True
         for tool in layout.links:
-            if "states" not in work.links[tool].ignores:
-                work.ask(tool, "states")
+            work.ask(tool, "states")
     else:
         run.states_read = run.refused_in_queue = False
         work.send(layout.efem, "start", run, "control_job", job=run.id, command="start")

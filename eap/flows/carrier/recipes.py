@@ -11,9 +11,10 @@ MAX_SUSPECTS: Final = 500
 
 
 def on_event(work: Work, type: str, data: dict[str, Any]) -> None:
-    if not isinstance(name := data.get("recipe"), str):
-        return
-    if type == "recipe.checked":
+    if not isinstance(name := data.get("recipe"), str):  # any may have changed
+        for run in work.runs(*OPEN):
+            run.recipes = {name: each for name, each in run.recipes.items() if each.value == "differs"}
+    elif type == "recipe.checked":
         _note(work, name, "approved" if data["equal"] else "differs")
     else:
         _suspect(work, name, "was changed on the tool")
@@ -41,7 +42,12 @@ def _note(work: Work, name: str, verdict: str) -> None:
     for run in work.runs(*OPEN):
         # A run that still waits for its carrier is checked when that has come.
         if run.stage != "waiting" and any(job.recipe == name for job in run.order.jobs):
-            run.recipes[name] = work.learn(work.layout.tool, verdict, "answer")
+            still_differs = (
+                verdict == "unchecked" and name in run.recipes and run.recipes[name].value == "differs"
+            )
+            run.recipes[name] = work.learn(
+                work.layout.tool, "differs" if still_differs else verdict, "answer"
+            )
 
 
 def _suspect(work: Work, name: str, why: str) -> None:
@@ -65,8 +71,9 @@ def are_checked(work: Work, run: Run) -> bool:
         and (name not in run.recipes or work.is_stale(run.recipes[name]))
     ]
     for name in due:
-        work.ask(work.layout.tool, "recipe_check", name=name, if_approved=True)
-    return not due
+        if not work.ask(work.layout.tool, "recipe_check", name=name, if_approved=True):
+            _note(work, name, "unchecked")
+    return not work.reconciling
 
 
 def wrong(work: Work, run: Run) -> list[str]:

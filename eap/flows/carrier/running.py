@@ -74,7 +74,8 @@ def advance(work: Work, run: Run) -> Wait | None:
     tool_decides = "job.control_completed" not in layout.roles[layout.efem]
     if run.control_state(layout.efem) in OVER or (tool_decides and layout.tool in run.reported_complete):
         return _conclude(work, run)
-    if gone := departure(work, run):
+    # Unless the job may have ended while we could not hear it.
+    if (gone := departure(work, run)) and not work.unheard_since(run.control_jobs[layout.efem]):
         work.give_up(run, *gone)
         return None
     if not recipes.are_checked(work, run):
@@ -131,14 +132,17 @@ def _conclude(work: Work, run: Run) -> Wait | None:
     done = _all_done(work, run) and (state == "completed" or accessing != "in_access")
     # A complete carrier shows our job's end only if no other job can have been the one that ran.
     run.touched |= not run.begun_ms and bool(others_open(work)) and accessing != "not_accessed"
-    by_us = not run.touched and (run.begun_ms or state == "completed")
+    by_us = not run.touched and (run.begun_ms or state == "completed" or (run.only_ours and not run.gap))
     told = said and (run.begun_ms or not run.touched) and not (carrier and carrier.left_early)
     if not (told or done or (accessing == "complete" and by_us)):
         return _without_a_word(work, run, accessing)
-    if accessing == "not_accessed" and not done and books.keeps_states(work):
+    if (
+        run.unopened
+        and books.keeps_states(work)
+        and not (done or any(each.begun for each in run.glass.values()))
+    ):
         detail = f"{efem} ended the control job without opening {run.order.carrier}"
-        if carrier and carrier.shown == "verified" and not any(each.begun for each in run.glass.values()):
-            return work.confirm(detail, partial(work.give_up, run, "ended_on_tool", detail))
+        return work.confirm(detail, partial(work.give_up, run, "ended_on_tool", detail))
     unfinished = [job.id for job in run.order.jobs if not books.is_done(work, run, job)]
     if work.can_answer(layout.tool, "process_jobs"):
         if queued := [id for id in unfinished if run.job_state(id) in NOT_BEGUN]:

@@ -82,6 +82,8 @@ class Carrier(Progress):
     """The run that it was accepted for."""
     done: list[int] = []
     """Slots that have been run since it was loaded."""
+    glass_read: dict[int, str | None] = {}
+    """By slot, the ids that were read before it had a job."""
     touched: list[str] = []
     """The signs that someone else has worked on it."""
     unheard: bool = False
@@ -158,6 +160,8 @@ class Run(Progress):
     """Some tools take CJStart only from the head of their queue."""
     started_ms: int | None = None
     """The tool has its CJStart."""
+    only_ours: bool = False
+    """That was ours, and no job of another's has been heard of since."""
     begun_ms: int | None = None
     """The tool has shown that it runs."""
     timed_from_ms: int = 0
@@ -183,6 +187,8 @@ class Run(Progress):
     """`mes`, `hold` or both."""
     gap: bool = False
     """A link was away meanwhile, so the order of its events cannot be judged."""
+    unopened: bool = False
+    """Its control job was over, and its carrier still not accessed."""
     ended_ms: int = 0
     ended_well: bool = False
 
@@ -204,6 +210,7 @@ class Usage(Struct):
     mounted_on: str | None = None
     level: Literal["ok", "warning", "limit"] = "ok"
     told: bool = True
+    counts_down: bool = False
 
 
 class State(Evidence):

@@ -3,7 +3,8 @@
 from functools import partial
 from typing import Any, Final
 
-from eap.flows.carrier.carrier_facts import leave
+from eap.flows.carrier.carrier_facts import believe_reread, leave
+from eap.flows.carrier.glass_facts import check_earlier_reads
 from eap.flows.carrier.job_facts import others_open
 from eap.flows.carrier.layout import MAX_SETBACKS
 from eap.flows.carrier.state import BEFORE_START, OPEN, VERIFYING, WAITS_FOR_HOST, Carrier, Run
@@ -21,6 +22,10 @@ def advance(work: Work, carrier: Carrier) -> Wait | None:
         if run is None or run.stage == "ended":
             work.state.carriers.remove(carrier)
         return None
+    if carrier.reread and work.links[work.layout.efem].ready:
+        believe_reread(work, carrier)
+        if carrier not in work.on_ports():
+            return None
     if presence.value != "present":
         go = partial(leave, work, carrier, presence.value)
         if not work.links[work.layout.efem].ready:
@@ -158,6 +163,7 @@ def _match(work: Work, carrier: Carrier) -> Run | None:
                 run.port = carrier.port
             for why in carrier.touched:
                 work.touch(carrier.id, why)
+            check_earlier_reads(work, run, carrier)
             return run
     return None
 
@@ -280,7 +286,7 @@ def _recreate(work: Work, carrier: Carrier) -> Wait | None:
         work.give_up(run, carrier.refusal.reason, carrier.refusal.detail)
         carrier.refusal = None
         return None
-    if carrier.unwatched:
+    if carrier.unwatched or work.unheard_since(carrier.presence):
         _check_unwatched(work, carrier, run)
         return None
     if "port.ready_to_unload" in work.layout.roles[work.layout.efem] and not carrier.ready_to_unload:
@@ -308,7 +314,7 @@ def _check_unwatched(work: Work, carrier: Carrier, run: Run) -> None:
             work.touch(
                 carrier.id, f"{carrier.id} may have been run by hand while we could not hear the tools"
             )
-    carrier.unwatched = False
+    carrier.unwatched, carrier.presence = False, work.learn(layout.efem, "present", carrier.presence.source)
 
 
 def _await_reread(work: Work, carrier: Carrier) -> Wait | None:

@@ -35,6 +35,9 @@ class Work(Inquiry):
         if not self.links[tool].local:
             yield "states"
 
+    def may_ask(self, tool: str, op: str) -> bool:
+        return op not in self.layout.configs[tool].gem300.do_not_ask
+
     def run(self, id: str | None) -> Run | None:
         return next((each for each in self.state.runs if each.id == id), None)
 
@@ -132,7 +135,7 @@ class Work(Inquiry):
     def lift_hold(self, run: Run) -> None:
         if run.held and run.held_until:
             run.held, run.held_until, run.hold_lifted = None, None, True
-            self.publish("job.released", run, then="resume", by="tool")
+            self.publish("job.released", run, then="resume", automatic=True)
 
     def object_to(self, run: Run, why: str) -> None:
         known = why in run.objections or why in run.waived

@@ -10,7 +10,7 @@ import { card, empty, eventTable, legend, link, lotTable, note, pill, table, til
 // E87's slot map codes.
 const SLOT_FAULTS = { 4: "double-slotted", 5: "cross-slotted" };
 const EMPTY_SLOTS = [0, 1];
-const SUBSTRATES = { processed: "productive", in_process: "scheduled_down", needs_processing: "standby", skipped: "unknown" };
+const SUBSTRATES = { processed: "productive", in_process: "scheduled_down", partial: "scheduled_down", needs_processing: "standby", skipped: "unknown" };
 const substrateColour = (state) => SUBSTRATES[state] ?? "unscheduled_down";
 
 function slotMap({ slot_map: codes, job }) {
@@ -32,7 +32,7 @@ function progress(job) {
 
 function port(each) {
   const { job } = each;
-  return card(`Port ${each.port ?? "unknown"}`, each.state && pill(each.state === "out_of_service" ? "bad" : "plain", words(each.state)),
+  return card(`Port ${each.port ?? "unknown"}`, h("span", each.access_mode && [pill("plain", each.access_mode), " "], each.state && pill(each.state === "out_of_service" ? "bad" : "plain", words(each.state))),
     h(".port", each.carrier == null && each.stage == null ? empty("No carrier is on it.") : [
       h("p", h("strong", each.carrier ?? "Unread carrier"), " ", pill(/^reject/.test(each.stage) ? "bad" : "info", words(each.stage)), job && [" Lot ", link("lot", job.lot)]),
       slotMap(each),
@@ -42,7 +42,7 @@ function port(each) {
 
 function carriers(cell) {
   const jobs = cell.jobs.map((job) => [
-    job.control_job, link("lot", job.lot), job.carrier, job.held ? pill("bad", "held") : pill("info", words(job.stage)),
+    job.control_job, link("lot", job.lot), job.carrier, job.held ? pill("bad", "held") : pill("info", job.awaiting_start ? "awaiting start" : words(job.stage)),
     h("span.gist.list", job.process_jobs.map((each) => h("span", each.id, h("span.detail", `${each.recipe}, ${words(each.state ?? "not created")}`)))), progress(job),
   ]);
   const materials = Object.entries(cell.materials).map(([id, each]) => [id, count(each.used), count(each.limit), words(each.level)]);

@@ -7,9 +7,22 @@ ALL = {
     **dict.fromkeys(["delay", "time_out", "local", "offline", "reboot", "hand_run"], 3),
     **dict.fromkeys(["hand_abort", "hand_abort_process_job", "remove", "mes_end", "swap", "edit_recipe"], 2),
     **dict.fromkeys(["hand_start", "blank_id", "unreadable", "alter_job", "down", "alarm", "mes_pause"], 1),
-    **dict.fromkeys(["ignore_start", "release", "no_output", "skip_glass"], 1),
+    **dict.fromkeys(["ignore_start", "release", "no_output", "skip_glass", "hand_proceed"], 1),
 }
 """With their weights."""
+WITHOUT_ANSWERS = {
+    "drop",
+    "crash",
+    "time_out",
+    "local",
+    "offline",
+    "mes_end",
+    "mes_pause",
+    "down",
+    "swap",
+    "alarm",
+}
+"""What a host can survive on a tool that answers no question. It must believe every event of such a tool."""
 
 
 class NotNow(Exception):
@@ -181,6 +194,21 @@ def hand_run(sequence):
             machine.tick()
     sequence.judge.fresh_hazards.add(("touched", carrier.id))
     sequence.flush()
+
+
+def hand_proceed(sequence):
+    """The operator goes local, and proceeds with a carrier in the host's place."""
+    machine, link = sequence.machine, sequence.links[0]
+    sequence.flush()
+    waiting = [
+        each for each in machine.ports.values() if each and "waiting" in (each.id_status, each.map_status)
+    ]
+    if not (waiting and waiting[0].readable and link.mode == "remote"):
+        raise NotNow
+    sequence.judge.faults.add("local")
+    _leave_host(sequence, "local", [link])
+    while "waiting" in (waiting[0].id_status, waiting[0].map_status):
+        machine.proceed(waiting[0])
 
 
 def hand_start(sequence):

@@ -125,7 +125,7 @@ class Host:
         """`lose` is the `request` or the `reply`."""
         action = link.to_tool.popleft()
         try:
-            if lose == "request":
+            if lose == "request" or (action.op in services.LISTS and not self.setup.answers):
                 raise services.No
             if link.mode == "local" and action.op in services.MOVING:
                 raise services.No(services.NOT_NOW, code=2)

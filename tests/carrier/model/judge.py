@@ -6,6 +6,7 @@ from eap.flows.carrier.flow import UNFORESEEN
 from eap.flows.flow import Heard
 from tests.carrier.model.machine import OVER
 
+GAPS = {"drop", "crash", "offline", "reboot"}
 HARMLESS = {"repeat", "delay", "alarm", "mes_pause"}
 """After only these, every lot must still complete without a hold."""
 
@@ -122,7 +123,7 @@ class Judge:
         elif type == "carrier.waiting" and data["carrier"]:
             require(data["carrier"] in self.on_ports, "untrue", f"{data['carrier']} is on no port")
         elif type == "carrier.rejected":
-            require(self.harmed, "good work stopped", data["detail"])
+            require(self.harmed or self._missed_for_good(), "good work stopped", data["detail"])
         elif type == "carrier.stuck":
             self.stuck.add(data["port"])
         elif type == "substrate.id_read" and isinstance(input, Heard):
@@ -157,6 +158,10 @@ class Judge:
             )
         require(data["units"] == list(data["substrates"].values()).count("processed"), "untrue", "units")
 
+    def _missed_for_good(self):
+        """A tool that answers no question may have had a carrier arrive unheard."""
+        return not self.machine.setup.answers and self.faults & GAPS
+
     def _said_complete(self, id):
         """A tool with the fewest events has only that word for a job that was stopped."""
         job = self.machine.all_control_jobs.get((self.machine.efem, id))
@@ -186,7 +191,9 @@ class Judge:
         held, machine = self.host.holds(), self.machine
         for id, order in self.orders.items():
             lots = {each.get("lot", order["lot"]) for each in order["jobs"]}
-            came = machine.carrier(order["carrier"]) or (machine.efem, id) in machine.all_control_jobs
+            came = (machine.efem, id) in machine.all_control_jobs or (
+                machine.carrier(order["carrier"]) and not self._missed_for_good()
+            )
             require(
                 set(self.ends[id]) == lots or id in held or not came, "hang", f"{id} has no end and no hold"
             )
@@ -202,7 +209,7 @@ class Judge:
             if each and not each.unloadable and port not in self.stuck:
                 by_hand = ("touched", each.id) in self.hazards
                 # Without an event or an object for it, an unread carrier cannot be known of.
-                unseen = not each.readable and (self.faults & {"drop", "crash", "offline", "reboot"})
+                unseen = self._missed_for_good() or (not each.readable and self.faults & GAPS)
                 seen_to = each.id in cared_for | taken_over or by_hand or unseen
                 require(seen_to, "hang", f"{each.id} sits on port {port} without a word")
 

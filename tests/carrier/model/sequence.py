@@ -40,7 +40,8 @@ class Sequence:
         span = 45 * len(self.to_load)
         for _ in range(self.random.choice((0, 1, 1, 1, 2, 2, 3, 5, 8))):
             name = self.random.choices(list(faults.ALL), list(faults.ALL.values()))[0]
-            self.after(self.random.randrange(span), lambda name=name: self._strike(name, 20))
+            if self.setup.answers or name in faults.WITHOUT_ANSWERS:
+                self.after(self.random.randrange(span), lambda name=name: self._strike(name, 20))
         while self.later:
             if not self.step():
                 self.pass_time(self.random.choice((100, 1000, 5000)))
@@ -180,16 +181,15 @@ class Sequence:
     def calm_down(self):
         """Until nothing has moved for as long as the longest deadline."""
         self.tamperings.clear()
-        still_since = self.host.now
+        still_since, holds = self.host.now, 0
         while self.host.now - still_since < DEADLINES_MS:
-            holds = sum(self.judge.holds.values())
             moved = False
             while self.step():
                 moved = True
             if self._all_done():
                 return
-            if moved and (self.machine.robot or self.to_load or holds != sum(self.judge.holds.values())):
-                still_since = self.host.now
+            if (moved and (self.machine.robot or self.to_load)) or holds != self.judge.holds.total():
+                still_since, holds = self.host.now, self.judge.holds.total()
             self.flush()
             self.host.pass_time(DEADLINES_MS)
             self.flush()

@@ -5,6 +5,14 @@ from tests.carrier.model.machine import ControlJob, ProcessJob
 NO_SUCH_OBJECT, ID_IN_USE, BAD_PARAMETERS, WRONG_STATE, CARRIER_MISSING, NOT_NOW = 3, 11, 12, 17, 50, 32769
 MOVING = ("carrier_action", "process_job_create", "process_job_dequeue", "process_job")
 MOVING += ("control_job_create", "control_job")
+LISTS = (
+    "carriers",
+    "process_jobs",
+    "control_jobs",
+    "process_job_details",
+    "control_job_details",
+    "substrates",
+)
 
 
 class No(Exception):

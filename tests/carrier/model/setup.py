@@ -39,6 +39,8 @@ class Setup:
     starts_only_at_head: bool
     has_substrates: bool
     has_details: bool
+    answers: bool
+    """It has S14F1 and S16F19 at all."""
     approve_start: bool
     asks_for_ids: bool
     shapes: tuple[str, ...]
@@ -57,6 +59,7 @@ class Setup:
             starts_only_at_head=random.random() < 0.3,
             has_substrates=random.random() < 0.3,
             has_details=random.random() < 0.7,
+            answers=random.random() < 0.93,
             approve_start=random.random() < 0.15,
             asks_for_ids=random.random() < 0.5,
             shapes=tuple(random.choices(shapes, k=random.choice((1, 2, 2, 3)))),
