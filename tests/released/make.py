@@ -16,6 +16,7 @@ from eap.store.migrate import migration_files
 from tests.support.broker import Broker
 from tests.support.floor import Floor, eap
 from tests.support.glass import Glass
+from tests.support.waiting import until
 
 SORTER = "profile: sim-sorter\ntimezone: UTC\nallow: [command, recipe_approve]\n"
 SELECT = {"id": "r1", "name": "PP-SELECT", "parameters": {"PPID": "HOT"}}
@@ -43,17 +44,37 @@ async def work(floor):
     await floor.stop()
 
 
+async def stop_in_mid_lot(floor):
+    """C1 has had its first glass, C2 is queued behind it, and C3 has not come yet."""
+    cell = await Glass(floor).start()
+    cell.stall = cell.fault("stall")
+    for number in (1, 2, 3):
+        await cell.job(f"C{number}", control_job=f"CJ{number}")
+    cell.load("C1")
+    await cell.event("substrate.completed")
+    cell.load("C2", port=2)
+    await until(lambda: [each["stage"] for each in cell.state()["jobs"]] == ["running", "running", "waiting"])
+    await floor.stop()
+    return cell
+
+
+async def save(scenario, file):
+    """Gives the store's events."""
+    with tempfile.TemporaryDirectory() as folder, Broker() as broker:
+        async with Floor(Path(folder), broker) as floor:
+            await scenario(floor)
+        with contextlib.closing(sqlite3.connect(floor.store)) as db:
+            db.execute("VACUUM")
+        file.write_bytes(gzip.compress(floor.store.read_bytes(), mtime=0))
+        return eap("events", floor.file, "--json").stdout
+
+
 async def main():
     target = Path(__file__).parent / version("eap")
     target.mkdir()
-    with tempfile.TemporaryDirectory() as folder, Broker() as broker:
-        async with Floor(Path(folder), broker) as floor:
-            await work(floor)
-        with contextlib.closing(sqlite3.connect(floor.store)) as db:
-            db.execute("VACUUM")
-        (target / "eap.db.gz").write_bytes(gzip.compress(floor.store.read_bytes(), mtime=0))
-        events = eap("events", floor.file, "--json").stdout
-        (target / "events.jsonl.gz").write_bytes(gzip.compress(events.encode(), mtime=0))
+    events = await save(work, target / "eap.db.gz")
+    (target / "events.jsonl.gz").write_bytes(gzip.compress(events.encode(), mtime=0))
+    await save(stop_in_mid_lot, target / "mid_lot.db.gz")
     (target / "migrations.json").write_text(json.dumps(migration_hashes(), indent=1) + "\n")
 
 

@@ -5,13 +5,14 @@ import gzip
 import importlib
 import json
 import re
+import time
 from pathlib import Path
 
 import pytest
 
 from eap.secs.items import U1, A
 from eap.sim.sorter import JAM
-from tests.released.make import SELECT, SORTER, migration_hashes
+from tests.released.make import SELECT, SORTER, migration_hashes, stop_in_mid_lot
 from tests.support.floor import eap, heard
 from tests.support.glass import Glass
 
@@ -25,10 +26,47 @@ def test_no_released_migration_is_edited():
         assert json.loads((release / "migrations.json").read_text()).items() <= migration_hashes().items()
 
 
+@pytest.fixture
+def put_back(floor, monkeypatch):
+    """Also the clock, to a minute after the store's last event. Else its jobs would have expired by now."""
+
+    def put_back(file):
+        floor.store.parent.mkdir(exist_ok=True)
+        for each in floor.store.parent.iterdir():
+            each.unlink()
+        floor.store.write_bytes(gzip.decompress(file.read_bytes()))
+        [(last_ms,)] = floor.query("SELECT max(time) FROM events")
+        true_ns = time.time_ns
+        behind = true_ns() - (last_ms + 60_000) * 10**6
+        monkeypatch.setattr(time, "time_ns", lambda: true_ns() - behind)
+
+    return put_back
+
+
 @pytest.mark.parametrize("release", RELEASES, ids=lambda each: each.name)
-async def test_a_released_store_opens_whole_and_its_work_goes_on(floor, release):
-    floor.store.parent.mkdir()
-    floor.store.write_bytes(gzip.decompress((release / "eap.db.gz").read_bytes()))
+async def test_lots_that_were_running_queued_and_waiting_in_a_released_store_go_on(floor, release, put_back):
+    cell = await stop_in_mid_lot(floor)  # this only brings the tools to where they were
+    put_back(release / "mid_lot.db.gz")
+    await floor.start()
+    cell.stall.end()
+    for port, id in enumerate(["C1", "C2"], 1):
+        lot = await cell.event("lot.completed", lot=f"LOT-{id}")
+        assert lot["substrates"] == {f"{id}-G1": "processed", f"{id}-G2": "processed"}
+        await cell.given_back(port)
+    cell.ports.unload(1)
+    cell.load("C3")
+    await cell.event("lot.completed", lot="LOT-C3", units=2)
+    assert cell.starts() == {"CJ1": 1, "CJ2": 1, "CJ3": 1}
+    assert set(cell.line.processed.values()) == {1}
+    told = floor.query(
+        "SELECT type, lot FROM events WHERE tool = 'GL' AND (kind = 'lot' OR type = 'eap.job.held')"
+    )
+    assert told == [(f"eap.lot.{type}", f"LOT-C{n}") for n in (1, 2, 3) for type in ("started", "completed")]
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda each: each.name)
+async def test_a_released_store_opens_whole_and_its_work_goes_on(floor, release, put_back):
+    put_back(release / "eap.db.gz")
     sorter = await floor.add(yaml=SORTER)
     sorter.alarms.active.add(JAM)
     cell = await Glass(floor, links=1).add()

@@ -32,12 +32,21 @@ def _state(work: Work, run: Run, slot: int, ran_to_end: bool) -> str:
     if outcomes == {"processed"}:
         return "processed"
     # That none of our jobs has had it is not enough, if someone else's may have.
-    out_of_sight = run.begun_ms is None and any(each.unheard for each in work.carriers_of(run))
+    carriers = work.carriers_of(run)
+    out_of_sight = run.begun_ms is None and any(each.unheard for each in carriers)
+    out_of_sight |= not run.only_ours and any(each.accessed for each in carriers) and not _any_job_ran(run)
     if "unknown" in outcomes or (
         outcomes == {"not_processed"} and (run.touched or glass.misplaced or out_of_sight)
     ):
         return "unknown"
     return "aborted" if "aborted" in outcomes else "partial" if "processed" in outcomes else "not_processed"
+
+
+def _any_job_ran(run: Run) -> bool:
+    states = [each.value for each in run.process_jobs.values()]
+    return any(each.begun for each in run.glass.values()) or bool(
+        {"completed", "stopped", "aborted"} & set(states)
+    )
 
 
 def _outcome(work: Work, run: Run, job: ProcessJob, slot: int, ran_to_end: bool) -> str:
@@ -51,7 +60,8 @@ def _outcome(work: Work, run: Run, job: ProcessJob, slot: int, ran_to_end: bool)
         return "processed"
     # E90 has one state for a glass, however many jobs it has had, and whoever ran them.
     alone = len(run.order.jobs_in(slot)) == 1 and not run.touched
-    if alone and glass.answer == "processed" and run.started_ms:
+    ours_ran = run.begun_ms or run.control_state(layout.efem) == "completed"
+    if alone and glass.answer == "processed" and ours_ran:
         return "processed"
     if job.id in glass.begun:
         return "aborted" if state == "aborted" or (run.ending and run.undo == "abort") else "unknown"
@@ -84,7 +94,8 @@ def _end_stands_for(work: Work, run: Run, job: ProcessJob) -> bool:
 
 def _may_have_forgotten(work: Work, run: Run) -> bool:
     read_again = any(each.shown != "verified" or each.stage == "left" for each in work.carriers_of(run))
-    return read_again or "lost" in (run.control_state(tool) for tool in work.layout.links)
+    asked_now = work.can_answer(work.layout.tool, "substrates")
+    return read_again or not asked_now or "lost" in (run.control_state(tool) for tool in work.layout.links)
 
 
 def _stayed_in_its_slot(work: Work, run: Run, glass: Glass) -> bool:

@@ -228,6 +228,7 @@ def on_answer(work: Work, found: dict[str, dict[str, Any]]) -> None:
     for carrier in unlisted:
         twin = any(each.id == carrier.id and each not in unlisted for each in work.on_ports())
         carrier.by_port |= twin and carrier.stage in WAITS_FOR_HOST and not carrier.announced
+        carrier.reread = None
         if (run := work.run(carrier.run)) and carrier.accessing != "complete":
             carrier.left_early |= run.stage == "running" and run.control_state(efem) not in OVER
         if _has_left(carrier):
@@ -288,7 +289,7 @@ def _on_listed(work: Work, carrier: Carrier, facts: dict[str, Any]) -> None:
         work.state.has_shown_access |= carrier.accessed
         carrier.ready_to_unload &= carrier.accessing != "in_access"
         if run and run.control_state(efem) in OVER and shown == "verified":
-            run.unopened = not carrier.accessed
+            run.unopened |= not carrier.accessed
         # Nothing has left it, so what we heard of its glass was about an earlier visit.
         for glass in run.glass.values() if run and not (run.begun_ms or carrier.accessed) else ():
             glass.begun, glass.done, glass.signs, glass.state = [], [], [], None

@@ -64,6 +64,8 @@ def end(work: Work, run: Run, *, ran_to_end: bool = False, by_person: bool = Fal
     state, order = work.state, run.order
     if ran_to_end:
         work.begun(run)
+        if not run.reported_complete:
+            stop_left_over(work, run)
     outcomes = [_end_lot(work, run, lot, ran_to_end, by_person) for lot in order.lots]
     trouble = next((each for each in outcomes if each), None)
     run.held, run.held_until, run.ended_ms, run.ended_well = None, None, work.now, trouble is None
@@ -80,6 +82,13 @@ def end(work: Work, run: Run, *, ran_to_end: bool = False, by_person: bool = Fal
         state.runs.remove(old)
         state.old_jobs = [*state.old_jobs, old.id, *old.process_jobs][-_KEPT_JOB_IDS:]
         forget(state, old.id)
+
+
+def stop_left_over(work: Work, run: Run) -> None:
+    """The lot is done, and a control job of it that one link still has would block that link's queue."""
+    for tool, fact in run.control_jobs.items():
+        if fact.value not in OVER and work.is_ours(tool):
+            work.send(tool, "passed_on", run, "control_job", job=run.id, command="stop")
 
 
 def _end_lot(work: Work, run: Run, lot: str, ran_to_end: bool, by_person: bool) -> str | None:

@@ -81,6 +81,8 @@ def on_process_job_event(work: Work, run: Run, id: str, state: str, word: str) -
     elif state == ABSENT:  # "finished", which follows any end
         state = "gone" if "job.process_completed" in work.layout.all_roles else "completed"
     fact = run.process_jobs[id] = _by_event(work, work.layout.tool, before, state)
+    if state == "completed" and (run.started_ms or work.unsettled(run, "start")):
+        work.begun(run)
     early = state not in NOT_BEGUN and not (run.started_ms or work.sent(run, "start"))
     if run.stage != "ended" and (state in CUT_SHORT or early):
         work.reconcile()
@@ -102,9 +104,14 @@ def check_recipe_name(work: Work, run: Run, job: ProcessJob, recipe: str | None)
 
 def on_other_job_event(work: Work, tool: str, op: str, id: str) -> None:
     if id not in work.state.other_jobs.get(f"{op} {tool}", ()) and id not in work.state.old_jobs:
-        for run in work.runs("running"):
-            run.only_ours = False
+        _note_company(work)
         work.reconcile()
+
+
+def _note_company(work: Work) -> None:
+    """Another's job is on the tool. It may be the one that opens a carrier that has not been opened yet."""
+    for run in work.runs("running"):
+        run.only_ours &= any(each.accessed for each in work.carriers_of(run))
 
 
 def _in_doubt(work: Work, run: Run, tool: str, *ops: str) -> list[Action]:
@@ -160,6 +167,8 @@ def _note_others(work: Work, tool: str, op: str, others: dict[str, str | None], 
         for id, state in list(others.items())[:MAX_OTHER_JOBS]
     }
     work.state.other_jobs[f"{op} {tool}"] = now
+    if any(now.values()):
+        _note_company(work)
     at_stake = any(now.values()) and (work.runs(*OPEN) or work.on_ports())
     if not ((review or at_stake) and work.ask(tool, DETAILS[op])):
         adopt(work, tool, op)

@@ -53,9 +53,6 @@ def _check_jobs(work: Work, run: Run) -> Wait | None:
             work.started(run)
         if run.started_ms:
             return None
-    if work.doubts(run, "start") and "completed" in map(run.job_state, run.made):
-        work.begun(run)
-        return None
     facts = [(tool, "the control job", tool, fact) for tool, fact in run.control_jobs.items()]
     facts += [(id, f"the process job {id}", layout.tool, fact) for id, fact in run.process_jobs.items()]
     over = [each for each in facts if each[3].value in OVER and each[0] not in run.not_ours]

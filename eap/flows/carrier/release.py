@@ -5,9 +5,9 @@ from msgspec.structs import replace
 from eap.events.orders import Refusal
 from eap.flows.carrier import pausing, recipes
 from eap.flows.carrier.answers import take_effect
-from eap.flows.carrier.ending import end
+from eap.flows.carrier.ending import end, stop_left_over
 from eap.flows.carrier.job_facts import NOT_BEGUN
-from eap.flows.carrier.state import OVER, WAITS_FOR_HOST, Carrier, Run
+from eap.flows.carrier.state import WAITS_FOR_HOST, Carrier, Run
 from eap.flows.carrier.work import Work, start_afresh
 
 
@@ -48,10 +48,8 @@ def release(work: Work, run: Run, then: str) -> None:
 
 def _hand_over(work: Work, run: Run, then: str) -> None:
     run.ending = None if then == "complete" else run.ending or ("forgotten", "a person took it over")
-    # A job that we have paused would block the tool's queue for good.
-    for tool in work.layout.links if then == "complete" and "hold" in run.paused_for else ():
-        if run.control_state(tool) not in (None, *OVER) and work.is_ours(tool):
-            work.send(tool, "passed_on", run, "control_job", job=run.id, command="stop")
+    if then == "complete" and "hold" in run.paused_for:
+        stop_left_over(work, run)
     end(work, run, by_person=True)
 
 

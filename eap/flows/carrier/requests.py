@@ -70,6 +70,7 @@ def _take_job(work: Work, job: Job) -> dict[str, Any]:
         raise Refusal(f"the control job {id} has run already")
     run = Run(id, replace(job, recreate=recreate), work.now)
     state.runs.append(run)
+    run.touched = bool(carrier and carrier.accessed and carrier.run is None)
     if carrier and current and recreate:
         for why in carrier.touched:
             work.touch(carrier.id, why)

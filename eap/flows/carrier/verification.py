@@ -50,7 +50,7 @@ def _is_anothers(work: Work, carrier: Carrier) -> bool:
 
 
 def _await_efem(work: Work, carrier: Carrier) -> Wait:
-    why = f"{work.layout.efem} has not come back under our control"
+    why = f"we do not have {work.layout.efem} back under our control"
     return Wait(why, work.layout.patience, partial(work.report_stuck, carrier, why), asks=False)
 
 
@@ -74,7 +74,7 @@ def _await_name(work: Work, carrier: Carrier) -> Wait | None:
 
 
 def _announce(work: Work, carrier: Carrier) -> None:
-    if not carrier.announced:
+    if not carrier.announced and work.links[work.layout.efem].ready:
         carrier.announced = True
         timeout = work.settings.mes_timeout
         work.publish("carrier.waiting", None, carrier, slot_map=carrier.slot_map, timeout_s=timeout)

@@ -119,7 +119,7 @@ class Work(Inquiry):
         usable = (lambda tool: self.links[tool].ready) if local_will_do else self.is_ours
         if not (missing := [tool for tool in self.layout.links if not usable(tool)]):
             return None
-        why = f"{' and '.join(missing)} has not come back under our control"
+        why = f"we do not have {' and '.join(missing)} back under our control"
         return self.await_or_hold(run, why, self.layout.patience, asks=False)
 
     def hold(self, run: Run, why: str, *, until: str | None = None, replace: bool = False) -> None:
@@ -135,6 +135,7 @@ class Work(Inquiry):
     def lift_hold(self, run: Run) -> None:
         if run.held and run.held_until:
             run.held, run.held_until, run.hold_lifted = None, None, True
+            run.timer.what = ""
             self.publish("job.released", run, then="resume", automatic=True)
 
     def object_to(self, run: Run, why: str) -> None:

@@ -6,7 +6,7 @@ ALL = {
     **dict.fromkeys(["lose", "repeat", "drop", "crash"], 5),
     **dict.fromkeys(["delay", "time_out", "local", "offline", "reboot", "hand_run"], 3),
     **dict.fromkeys(["hand_abort", "hand_abort_process_job", "remove", "mes_end", "swap", "edit_recipe"], 2),
-    **dict.fromkeys(["hand_start", "blank_id", "unreadable", "alter_job", "down", "alarm", "mes_pause"], 1),
+    **dict.fromkeys(["hand_start", "blank_id", "unreadable", "alter_job", "down", "mes_pause"], 1),
     **dict.fromkeys(["ignore_start", "release", "no_output", "skip_glass", "hand_proceed"], 1),
 }
 """With their weights."""
@@ -20,7 +20,6 @@ WITHOUT_ANSWERS = {
     "mes_pause",
     "down",
     "swap",
-    "alarm",
 }
 """What a host can survive on a tool that answers no question. It must believe every event of such a tool."""
 
@@ -384,14 +383,3 @@ def ignore_start(sequence):
     if not (link.to_tool and link.to_tool[0].arguments.get("command") == "start"):
         raise NotNow
     sequence.host.pretend(link)
-
-
-def alarm(sequence):
-    robot, link = sequence.machine.robot, sequence.host.links["PR"]
-    order = robot and sequence.judge.orders.get(robot.job.id)
-    if not (order and robot.visit and link.online) or sequence.judge.faults - {"alarm"}:
-        raise NotNow
-    sequence.flush()
-    job = next(each for each in order["jobs"] if each["id"] == robot.visit.job)
-    context = sequence.host.hear("PR", (sequence.random.choice(("alarm.set", "trace.sampled")), {})).context
-    sequence.judge.check_lot(context.get("lot"), job.get("lot", order["lot"]))

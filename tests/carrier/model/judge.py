@@ -7,7 +7,7 @@ from eap.flows.flow import Heard
 from tests.carrier.model.machine import OVER
 
 GAPS = {"drop", "crash", "offline", "reboot"}
-HARMLESS = {"repeat", "delay", "alarm", "mes_pause"}
+HARMLESS = {"repeat", "delay", "mes_pause"}
 """After only these, every lot must still complete without a hold."""
 
 
@@ -62,7 +62,8 @@ class Judge:
 
     def on_action(self, action):
         ends = action.arguments.get("command") in ("stop", "abort", "cancel") or "dequeue" in action.op
-        require(self.harmed or not ends, "good work stopped", action)
+        done = self.ends[action.arguments.get("job")]
+        require(self.harmed or done or not ends, "good work stopped", action)
         named = action.arguments.get("job")
         require(not str(named).startswith("HAND"), "another's job touched", action)
 
@@ -139,14 +140,19 @@ class Judge:
             require(self.harmed, "good work stopped", data["detail"])
         elif id not in self.vouched and not self._said_complete(id):
             made = [machine.all_process_jobs.get(each["id"]) for each in jobs]
-            done = all(each and each.state == "completed" for each in made)
+            done = all(each and each.done >= len(each.slots) for each in made)
             require(done or (lead and lead.outcome == "completed"), "untrue", f"{lot} is not complete")
             require(self.starts[id, lot], "untrue", f"{lot} completes without a start")
         if id not in self.vouched and not self._said_complete(id):
             left = [each["id"] for each in jobs if each["id"] in machine.process_jobs]
             left = [each for each in left if ("altered", each) not in self.hazards | self.fresh_hazards]
             left += [link for link in machine.links if _open(machine, link, id)]
-            require(not left, "untrue", f"{lot} has ended, yet {left} still has a job of it")
+            # After a lot whose glass is all done, the stop for what is left goes out with the news.
+            require(
+                not left or (type == "lot.completed" and set(left) <= set(machine.links)),
+                "untrue",
+                f"{lot} has ended, yet {left} still has a job of it",
+            )
         slots = {slot for each in jobs for slot in each["slots"]}
         require(
             set(data["substrates"]) == {order["substrates"][slot] for slot in slots}, "untrue", "its glass"

@@ -28,6 +28,8 @@ class Sequence:
         self.later = []
         """What a fault still has to do, as (the step at which, a function)."""
         self.steps = 0
+        self.operator_is_busy = self.random.random() < 0.5
+        """Then carriers stay on their ports for as long as a link is not the host's."""
         self.lost, self.kept_back = set(), 0
         self.tamperings = []
         self.host.tamper = lambda link, event: not self.tamperings or self.tamperings.pop()(link, event)
@@ -120,9 +122,18 @@ class Sequence:
             self.flush()  # the glass is on its way to the chamber
         elif robot and robot.visit and self.random.random() < 0.05:
             self.pass_time(self.random.choice((1000, EVENT_TIMEOUT * 1500)))
+        elif robot and robot.visit and not self.judge.faults and self.random.random() < 0.3:
+            self._report_alarm_or_trace(robot)
         doers = [machine.tick, self._load, self._unload, self._order]
         self.random.shuffle(doers)
         return any(each() for each in doers)
+
+    def _report_alarm_or_trace(self, robot):
+        self.flush()
+        order = self.judge.orders[robot.job.id]
+        job = next(each for each in order["jobs"] if each["id"] == robot.visit.job)
+        context = self.host.hear("PR", (self.random.choice(("alarm.set", "trace.sampled")), {})).context
+        self.judge.check_lot(context.get("lot"), job.get("lot", order["lot"]))
 
     def _load(self):
         free = [port for port, each in self.machine.ports.items() if each is None]
@@ -135,6 +146,8 @@ class Sequence:
 
     def _unload(self):
         """A carrier stays while the MES has more work for it."""
+        if self.operator_is_busy and not all(each.mode == "remote" for each in self.links):
+            return False
         for each in self.machine.ports.values():
             if each and each.unloadable and not (self.kept_back and self.setup.events == "minimal"):
                 rest = [
