@@ -2,6 +2,7 @@ import asyncio
 import signal
 import socket
 
+import msgspec
 import pytest
 from msgspec import Struct
 
@@ -38,6 +39,9 @@ class Watch:
 
     def __init__(self, config, tools):
         self.label = config.label
+
+    def restore(self, saved):
+        return msgspec.json.decode(saved, type=Watched)
 
     def step(self, state, input, now):
         if isinstance(input, Heard) and (event := input.reading.event).type.startswith("lot."):
