@@ -6,14 +6,15 @@ from eap.flows.carrier import books, flow, glass_facts, recipes
 from eap.flows.carrier.work import Work
 from eap.flows.waits import Waits
 from tests.carrier.model import faults
-from tests.carrier.model.__main__ import run
+from tests.carrier.model.sequence import Sequence
+from tests.support.model_runs import run
 
 EACH = 250
 
 
 @pytest.mark.parametrize("first", range(0, 4 * EACH, EACH))
 def test_no_sequence_ends_wrongly(first):
-    counts, findings = run(range(first, first + EACH))
+    counts, findings = run(Sequence, range(first, first + EACH))
     assert findings == {}
     assert all(counts[each] for each in ("lot.completed", "lot.aborted", "job.held", "without faults"))
     assert sum(bool(counts[f"fault {each}"]) for each in faults.ALL) > 0.8 * len(faults.ALL)
@@ -37,4 +38,4 @@ def believe_events(work, *, blocks=True, insist=False):
 )
 def test_the_model_finds_a_flow_that_lacks_a_safeguard(monkeypatch, owner, name, broken, kind):
     monkeypatch.setattr(owner, name, broken)
-    assert any(kind in run([seed])[1] for seed in range(1000))
+    assert any(kind in run(Sequence, [seed])[1] for seed in range(1000))

@@ -281,7 +281,7 @@ def mes_pause(sequence):
 
 
 def release(sequence):
-    if not (held := sequence.host.holds()):
+    if not (held := sequence.judge.held()):
         raise NotNow
     id, then = (
         sequence.random.choice(list(held)),

@@ -5,21 +5,11 @@ from collections import Counter, defaultdict
 from eap.flows.carrier.flow import UNFORESEEN
 from eap.flows.flow import Heard
 from tests.carrier.model.machine import OVER
+from tests.support.model_runs import Wrong, require
 
 GAPS = {"drop", "crash", "offline", "reboot"}
 HARMLESS = {"repeat", "delay", "mes_pause"}
 """After only these, every lot must still complete without a hold."""
-
-
-class Wrong(AssertionError):
-    def __init__(self, kind, text):
-        super().__init__(f"{kind}: {text}")
-        self.kind = kind
-
-
-def require(condition, kind, text):
-    if not condition:
-        raise Wrong(kind, text)
 
 
 class Judge:
@@ -40,6 +30,17 @@ class Judge:
         self.starts, self.holds, self.stuck = Counter(), Counter(), set()
         self.on_ports = set()
         """Carriers that have been on a port lately."""
+
+    def held(self):
+        return {
+            job["control_job"]: job["held"]
+            for job in self.host.flow.public(self.host.state)["jobs"]
+            if job["held"]
+        }
+
+    def counts(self):
+        counts = Counter(type for lots in self.ends.values() for type in lots.values())
+        return counts + Counter({"job.held": self.holds.total()})
 
     def quiet(self):
         """Nothing is on its way, and all links are the host's."""
@@ -194,7 +195,7 @@ class Judge:
         )
 
     def at_the_end(self):
-        held, machine = self.host.holds(), self.machine
+        held, machine = self.held(), self.machine
         for id, order in self.orders.items():
             lots = {each.get("lot", order["lot"]) for each in order["jobs"]}
             came = (machine.efem, id) in machine.all_control_jobs or (

@@ -67,7 +67,7 @@ class Robot:
 class Machine:
     def __init__(self, setup, emit, on_glass):
         self.setup, self._emit, self._on_glass = setup, emit, on_glass
-        self.links = ["EF", "PR"][-setup.links :]
+        self.links = setup.tools
         self.efem, self.tool = self.links[0], "PR"
         self.ports = dict.fromkeys(range(1, setup.ports + 1))
         self.process_jobs = {}

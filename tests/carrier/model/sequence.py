@@ -2,11 +2,12 @@
 
 import random
 
-from tests.carrier.model import faults
-from tests.carrier.model.host import Host
-from tests.carrier.model.judge import Judge, require
+from tests.carrier.model import faults, services
+from tests.carrier.model.judge import Judge
 from tests.carrier.model.machine import Carrier, Machine
 from tests.carrier.model.setup import EVENT_TIMEOUT, MES_TIMEOUT, Setup, jobs_for
+from tests.support.model_host import Host
+from tests.support.model_runs import require
 
 DEADLINES_MS = (MES_TIMEOUT + 12 * EVENT_TIMEOUT) * 1000
 """Once nothing moves, no wait lasts longer."""
@@ -18,8 +19,10 @@ class Sequence:
         self.random, self.log = random.Random(seed), log
         self.setup = setup = Setup.draw(self.random)
         self.judge = judge = Judge()
-        self.host = judge.host = Host(setup, judge, log)
-        self.machine = self.host.machine = judge.machine = Machine(setup, self.host.emit, judge.on_glass)
+        self.host = judge.host = Host(
+            setup, judge, log, lambda *what: services.serve(self.machine, judge, *what)
+        )
+        self.machine = judge.machine = Machine(setup, self.host.emit, judge.on_glass)
         self.to_load, self.to_order = [], {}
         for number, shape in enumerate(setup.shapes, 1):
             jobs = self.to_order[f"C{number}"] = jobs_for(shape, number)
@@ -50,7 +53,7 @@ class Sequence:
                 self.steps = max(self.steps, min(at for at, _ in self.later)) if self.later else self.steps
         self.calm_down()
         self.judge.at_the_end()
-        if (held := self.host.holds()) and self.random.random() < 0.3:
+        if (held := self.judge.held()) and self.random.random() < 0.3:
             self._end_holds(held)
         return self
 
@@ -216,7 +219,7 @@ class Sequence:
         return not (self._open() or self.to_load or any(self.machine.ports.values()))
 
     def _all_held(self):
-        held = self.host.holds()
+        held = self.judge.held()
         cared_for = {self.judge.orders[id].get(key) for id in held for key in ("carrier", "output_carrier")}
         idle = all(each is None or each.id in cared_for for each in self.machine.ports.values())
         return idle and all(id in held for id in self._open()) and not self.step()

@@ -1,6 +1,7 @@
 """How the machine answers the flow's ops."""
 
 from tests.carrier.model.machine import ControlJob, ProcessJob
+from tests.support.model_host import No
 
 NO_SUCH_OBJECT, ID_IN_USE, BAD_PARAMETERS, WRONG_STATE, CARRIER_MISSING, NOT_NOW = 3, 11, 12, 17, 50, 32769
 MOVING = ("carrier_action", "process_job_create", "process_job_dequeue", "process_job")
@@ -15,9 +16,13 @@ LISTS = (
 )
 
 
-class No(Exception):
-    def __init__(self, errcode=None, **more):
-        self.result = {"errors": [{"code": errcode}], **more} if errcode else more or None
+def serve(machine, judge, link, action):
+    if action.op in LISTS and not machine.setup.answers:
+        raise No
+    if link.mode == "local" and action.op in MOVING:
+        raise No(NOT_NOW, code=2)
+    judge.on_request(action)
+    return globals()[action.op](machine, link.id, **action.arguments)
 
 
 def carriers(machine, link):

@@ -69,6 +69,10 @@ class Setup:
     def roles(self):
         return ROLES[self.events] - ({"carrier.slot_map_read"} if self.one_event else set())
 
+    @property
+    def tools(self):
+        return ["EF", "PR"][-self.links :]
+
     def flow(self):
         settings = {"approve_start": True} if self.approve_start else {}
         settings |= {"unreadable": "ask"} if self.asks_for_ids else {}

@@ -1,15 +1,22 @@
-"""The flow with its links, as the daemon runs it: messages take their time, and a crash keeps only the state."""
+"""For the model tests: a flow with its links, as the daemon runs it. A crash keeps only the state."""
 
 from collections import deque
 from dataclasses import dataclass, field
 
 import msgspec
 
+from eap.events.bins import read_units
 from eap.events.model import Event
 from eap.events.orders import Refusal, read_arguments
 from eap.events.reports import Reading
 from eap.flows.flow import Answered, Due, Heard, Order, Presence
-from tests.carrier.model import services
+
+
+class No(Exception):
+    """The tool refuses."""
+
+    def __init__(self, errcode=None, **more):
+        self.result = {"errors": [{"code": errcode}], **more} if errcode else more or None
 
 
 @dataclass
@@ -30,11 +37,11 @@ class Link:
 
 
 class Host:
-    def __init__(self, setup, judge, log):
-        self.setup, self.flow, self.judge, self.log = setup, setup.flow(), judge, log
+    def __init__(self, setup, judge, log, serve):
+        """`serve(link, action)` gives the tool's result, or raises No."""
+        self.setup, self.flow, self.judge, self.log, self.serve = setup, setup.flow(), judge, log, serve
         self.state, self.now = self.flow.state_type(), 1_700_000_000_000
-        self.links = {id: Link(id) for id in ["EF", "PR"][-setup.links :]}
-        self.machine = None
+        self.links = {id: Link(id) for id in setup.tools}
         self.open, self.told = [], deque()
         self.tamper = lambda link, event: True
         """Whether an event goes its way untouched."""
@@ -105,7 +112,9 @@ class Host:
     def hear(self, id, event, **flags):
         type, roles = event
         reading = Reading(Event(type, {"tool": id, "lot": None, **flags}), {k: [v] for k, v in roles.items()})
-        if type.startswith("recipe."):
+        if type == "bin.result":
+            reading.event.data["units"] = read_units(reading.roles)[0]
+        elif type.startswith(("recipe.", "datalog.")):
             reading.event.data |= roles
         self.judge.on_heard(type, roles)
         return self.feed(Heard(id, reading))
@@ -125,14 +134,8 @@ class Host:
         """`lose` is the `request` or the `reply`."""
         action = link.to_tool.popleft()
         try:
-            if lose == "request" or (action.op in services.LISTS and not self.setup.answers):
-                raise services.No
-            if link.mode == "local" and action.op in services.MOVING:
-                raise services.No(services.NOT_NOW, code=2)
-            self.judge.on_request(action)
-            result = getattr(services, action.op)(self.machine, link.id, **action.arguments)
-            answered = Answered(action, "ok", result)
-        except services.No as no:
+            answered = Answered(action, "ok", None if lose == "request" else self.serve(link, action))
+        except No as no:
             answered = Answered(action, "failed", no.result, "no")
         link.to_host.append(Answered(action, "unknown", error="T3") if lose else answered)
 
@@ -169,8 +172,3 @@ class Host:
 
     def busy_links(self):
         return [each for each in self.links.values() if each.to_host or each.to_tool]
-
-    def holds(self):
-        return {
-            job["control_job"]: job["held"] for job in self.flow.public(self.state)["jobs"] if job["held"]
-        }
