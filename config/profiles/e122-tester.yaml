@@ -21,7 +21,6 @@ variables:
   PinID: {}
   Channel: {}
   Signal: {}
-  PPExecName: {}
   PPExecVersion: {}
   TestHeadID: {}
   TestBoardID: {}

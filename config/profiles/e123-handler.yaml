@@ -11,7 +11,6 @@ variables:
   ProcessSiteTemp: {unit: degC}
   UnitCount: {role: unit_count}
   CategoryCount: {role: category_counts}
-  PPExecName: {}
   KitID: {}
   EquipSerialID: {}
   InsertionForceSetpoint: {constant: true}

@@ -5,6 +5,7 @@ variables:
   ControlState: {role: control_state}
   ProcessState: {role: process_state}
   AlarmsSet: {role: alarms_set}
+  PPExecName: {role: selected_recipe}
   PPChangeName: {role: recipe}
   PPChangeStatus: {role: recipe_change}
   ChangedECID: {role: constant}

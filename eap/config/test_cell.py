@@ -98,6 +98,7 @@ class TestCellConfig(CellConfig):
     setup_timeout: Seconds = 600
     result_timeout: Seconds = 60
     command_timeout: Seconds = 30
+    index_timeout: Seconds | None = None
     poll: Seconds = 2
 
     @property

@@ -76,6 +76,10 @@ class Inquiry(ABC):
     def may_ask(self, tool: str, op: str) -> bool:
         """Whether the tool's file allows the question."""
 
+    def arguments_of(self, tool: str, op: str) -> dict[str, Any]:
+        """For the questions of a reconciliation."""
+        return {}
+
     def learn(self, tool: str, value: T, source: Source) -> Fact[T]:
         return Fact(value, source, tool, self.links[tool].period)
 
@@ -117,7 +121,7 @@ class Inquiry(ABC):
                 link.answered = {op: link.answered[op] for op in link.answered if op in ops}
             for op in ops:
                 link.ignores = [each for each in link.ignores if not (insist and each == op)]
-                self.ask(tool, op, blocks=blocks)
+                self.ask(tool, op, blocks=blocks, **self.arguments_of(tool, op))
 
     @property
     def reconciling(self) -> bool:
@@ -132,6 +136,20 @@ class Inquiry(ABC):
         elif blocks:  # an answer that is on its way may be older than our reason to ask
             known.blocks, known.sent = True, False
         return True
+
+    def is_asked(self, tool: str) -> bool:
+        return any(each.tool == tool for each in self._evidence.questions)
+
+    def outdate(self, tool: str) -> None:
+        """Something has just happened that an answer on its way may not show."""
+        questions = [each for each in self._evidence.questions if each.tool != tool or each.blocks]
+        self._evidence.questions = questions
+        for each in questions:
+            each.sent &= each.tool != tool
+
+    def note_outcome(self, answered: Answered) -> None:
+        if answered.action in self._evidence.open:
+            self._evidence.open.remove(answered.action)
 
     def has_asked(self, tool: str, op: str) -> bool:
         """For a question that only some reconciliations need. If this one has not asked it, it does now."""
@@ -160,9 +178,10 @@ class Inquiry(ABC):
         if answered.status in ("unknown", "refused") and question.tries < _TRIES:
             return None
         self._evidence.questions.remove(question)
-        link.answered[action.op] = answered.status == "ok"
-        link.ignores = [op for op in link.ignores if op != action.op]
-        link.ignores += [action.op] * (answered.status == "unknown")
+        link.answered = link.answered | {action.op: answered.status == "ok"}
+        link.ignores = [op for op in link.ignores if op != action.op] + [action.op] * (
+            answered.status == "unknown"
+        )
         return question
 
     def _question(self, tool: str, op: str, arguments: dict[str, Any]) -> Question | None:

@@ -168,7 +168,8 @@ async def test_after_a_crash_before_the_answer_a_handler_that_cannot_say_is_held
     assert heard(cell.handler, "S1F3", "S2F49") == ["S1F3"]
     await floor.ready("TS")
     await cell.do("resume")
-    assert (await cell.completed())["unaccounted"] == 4
+    done = await cell.completed()
+    assert (done["units"], done["unaccounted"]) == ((12, 4) if obeying else (16, 0))
     assert cell.handler.sorted == {unit: int(unit[1:]) for unit in units}
 
 

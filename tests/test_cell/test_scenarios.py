@@ -160,7 +160,10 @@ async def test_pause_site_changes_resume_and_stop(floor, files):
     assert "under way" in await floor.refusal("lot", "TC", lot="L2", **RECIPES)
     await cell.do("stop")
     done = await cell.completed()
-    assert (done["outcome"], done["units"], done["unaccounted"]) == ("stopped", len(cell.handler.sorted), 0)
+    assert (done["outcome"], done["units"]) == ("stopped", len(cell.handler.sorted))
+    # The handler may load once more before STOP reaches it.
+    loads = [next(iter(each["data"]["values"].values())) for each in floor.mes.events("handler.units_ready")]
+    assert done["units"] + done["unaccounted"] == sum(map(sum, loads))
     cell.assert_true_bins(cell.handler.sorted)
     assert cell.handler.state == cell.tester.state == "IDLE"
 

@@ -25,8 +25,7 @@ _CARRIER_MOVES: Final[dict[str, tuple[CarrierStage, CarrierStage]]] = {
 
 def on_answer(work: Work, answered: Answered) -> None:
     action = answered.action
-    if action in work.state.open:
-        work.state.open.remove(action)
+    work.note_outcome(answered)
     kind, subject = kind_of(action), work.subject_of(action)
     if action.tool not in work.layout.links:
         return

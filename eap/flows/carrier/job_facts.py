@@ -95,8 +95,13 @@ def _note_lot(work: Work, run: Run, id: str, fact: Fact[str]) -> None:
         work.lot_begun(run, job.lot or run.order.lot)
 
 
+def _is_named(work: Work, job: ProcessJob, reported: str) -> bool:
+    names = work.layout.configs[work.layout.tool].recipes.names
+    return reported == job.recipe.strip() or names.fits(job.recipe, reported)
+
+
 def check_recipe_name(work: Work, run: Run, job: ProcessJob, recipe: str | None) -> None:
-    if recipe and recipe != job.recipe.strip():
+    if recipe and not _is_named(work, job, recipe):
         work.object_to(
             run, f"{work.layout.tool} has {job.id} with the recipe {recipe[:200]}, not {job.recipe}"
         )
@@ -217,7 +222,7 @@ def on_process_job_details(work: Work, found: dict[str, dict[str, Any]]) -> None
 
 def _differences(work: Work, run: Run, job: ProcessJob, details: dict[str, Any]) -> Iterator[str]:
     """In what the tool says of it. What it does not say is no difference."""
-    if details["recipe"] and details["recipe"] != job.recipe.strip():
+    if details["recipe"] and not _is_named(work, job, details["recipe"]):
         yield f"the recipe {details['recipe'][:200]}, not {job.recipe}"
     material = {carrier: sorted(slots) for carrier, slots in details["carriers"].items()}
     if material and material != {run.order.carrier: sorted(job.slots)}:

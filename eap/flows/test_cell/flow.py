@@ -1,20 +1,27 @@
 """The flow. An input only changes what is known; what to send then follows from the state alone."""
 
 from collections.abc import Mapping
-from typing import Any
+from functools import partial
+from typing import Any, Final
 
 import msgspec
 
 from eap.config.test_cell import Part, TestCellConfig
 from eap.config.tool import ToolConfig
 from eap.events.orders import Arguments
+from eap.flows.evidence import QUESTION, Source
 from eap.flows.flow import Answered, Heard, Input, Order, Presence, Step
-from eap.flows.test_cell import handler, lot, tester
+from eap.flows.test_cell import handler, lot, programs, tester
 from eap.flows.test_cell.orders import ORDERS
 from eap.flows.test_cell.state import State
 from eap.flows.test_cell.tally import summary
 from eap.flows.test_cell.turn import Setting, Turn
+from eap.flows.waits import Timer, Wait
 from eap.models import MODELS
+
+UNFORESEEN: Final = "nothing is left that would move the lot on."
+
+_MAX_ROUNDS: Final = 8
 
 
 class TestCellFlow:
@@ -25,30 +32,28 @@ class TestCellFlow:
         self._setting = Setting(config, tools)
 
     def restore(self, saved: bytes) -> State:
-        return msgspec.json.decode(saved, type=State)
+        state, fields = msgspec.json.decode(saved, type=State), msgspec.json.decode(saved)
+        if fields.get("owed_until_ms"):  # release 0.1.0 did not keep the sites
+            state.owed = tuple(range(1, state.sites + 1))
+        return state
 
     def step(self, state: State, input: Input, now_ms: int) -> Step[State]:
+        unnamed = isinstance(input, Heard) and state.lot and input.reading.event.data.get("lot") is None
+        context = {"lot": state.lot.id} if state.lot and unnamed else {}
         if isinstance(input, Heard) and input.reading.event.type in ("trace.sampled", "recipe.checked"):
-            unnamed = input.reading.event.data.get("lot") is None
-            return Step(state, context={"lot": state.lot.id} if state.lot and unnamed else {})
+            return Step(state, context=context)
         turn = Turn(self._setting, state, now_ms)
-        context = {}
         if isinstance(input, Heard):
-            if state.lot and input.reading.event.data.get("lot") is None:
-                context["lot"] = state.lot.id
-            _on_heard(turn, self._part(input.tool), input)
+            _on_heard(turn, self._setting.part(input.tool), input)
         elif isinstance(input, Answered):
-            _on_answered(turn, self._part(input.action.tool), input)
+            _on_answered(turn, self._setting.part(input.action.tool), input)
         elif isinstance(input, Presence):
-            _on_presence(turn, self._part(input.tool), input.ready and not input.local)
+            _on_presence(turn, self._setting.part(input.tool), input)
         elif isinstance(input, Order):
             ORDERS[input.op][1](turn, input.arguments)
         result = {"lot": turn.lot_id}
         _advance(turn)
         return Step(state if turn.state == state else turn.state, turn.events, turn.actions, result, context)
-
-    def _part(self, tool: str) -> Part:
-        return "handler" if tool == self._setting.config.handler else "tester"
 
     def deadline(self, state: State) -> int | None:
         return state.wake_ms
@@ -65,17 +70,18 @@ class TestCellFlow:
             "lot": state.lot.id if state.lot else None,
             "phase": _phase(state),
             "hold": state.hold and {"reason": state.hold.reason, "text": state.hold.text},
-            "away": [
-                part
-                for part, side in zip(lot.PARTS, (state.handler, state.tester), strict=True)
-                if not side.present
-            ],
+            "away": [part for part, tool in self._setting.config.parts.items() if not _is_ours(state, tool)],
             "alarms": [each.public() for each in state.alarms],
             "site_count": state.sites,
             "disabled_sites": state.disabled,
             "pass_bins": sorted(self._setting.passing),
             **summary(state.tally, self._setting.passing),
         }
+
+
+def _is_ours(state: State, tool: str) -> bool:
+    link = state.links.get(tool)
+    return link is not None and link.ready and not link.local
 
 
 def _phase(state: State) -> str:
@@ -88,23 +94,33 @@ def _phase(state: State) -> str:
     return state.phase
 
 
-def _on_presence(turn: Turn, part: Part, present: bool) -> None:
-    state, side = turn.state, turn.side(part)
-    side.present, side.question, side.poll_ms, side.refusing_since_ms = present, None, 0, None
-    if not present:
-        side.state = None
-        if part == "handler" and state.phase in ("running", "empty"):
-            state.doubt, state.reject_wanted, state.resume_wanted = "gap", False, False
-    # The time that it was away, or we were, does not count against it.
-    if part == "tester" and state.run:
-        state.run.until_ms = turn.after(turn.config.result_timeout)
-    if state.phase == "ending":
-        turn.lot.until_ms = turn.after(turn.config.command_timeout)
+def _on_presence(turn: Turn, part: Part, presence: Presence) -> None:
+    state, side, period = turn.state, turn.side(part), turn.links[presence.tool].period
+    turn.note_presence(presence)
+    if turn.links[presence.tool].period == period:
+        return
+    side.status = side.refusing_since_ms = None
+    turn.heard_from(part)
+    turn.poll_now(part)
+    if not turn.present(part) and part == "handler" and state.phase in ("running", "empty"):
+        state.doubt, state.reject_wanted, state.resume_wanted = "gap", False, False
+    state.timer = Timer()  # the time that it was away, or we were, does not count against it
+
+
+def _note_state(turn: Turn, part: Part, value: Any, source: Source) -> None:
+    side, known = turn.side(part), MODELS[part].known(value)
+    before, side.status = side.state, turn.learn(turn.name(part), known, source) if known else None
+    turn.state.indexed |= known == "LOADING"
+    programs.on_state(turn, part, before)
 
 
 def _on_heard(turn: Turn, part: Part, heard: Heard) -> None:
     if "process_state" in heard.reading.roles and not heard.spooled:
-        turn.side(part).state = MODELS[part].known(heard.reading.first("process_state"))
+        _note_state(turn, part, heard.reading.first("process_state"), "event")
+    if turn.state.lot:
+        programs.on_heard(turn, part, heard)
+        if part == "tester" and heard.reading.event.type.startswith("datalog."):
+            tester.on_datalog(turn, heard)
     if turn.state.phase == "ending":
         lot.on_closing_heard(turn, heard)
         return
@@ -114,8 +130,10 @@ def _on_heard(turn: Turn, part: Part, heard: Heard) -> None:
 
 def _on_answered(turn: Turn, part: Part, answer: Answered) -> None:
     side = turn.side(part)
-    if answer.action.about == side.question:
-        _on_told(turn, part, answer)
+    turn.note_outcome(answer)
+    if answer.action.about == QUESTION:
+        if turn.close_question(answer) and turn.state.lot and turn.present(part):
+            _on_told(turn, part, answer)
     elif answer.action.about == side.ticket and (command := side.command):
         side.command = side.ticket = None
         verdict = turn.verdict(part, command, answer)
@@ -131,14 +149,17 @@ def _on_answered(turn: Turn, part: Part, answer: Answered) -> None:
 
 def _on_told(turn: Turn, part: Part, answer: Answered) -> None:
     side, roles = turn.side(part), turn.told(part, answer)
-    side.question, side.poll_ms = None, turn.after(turn.config.poll)
+    side.poll = Timer()
     if answer.status in ("refused", "unknown"):
-        return  # it is asked again
-    side.state = MODELS[part].known(roles.get("process_state", [None])[0])
+        return  # the wait that it was for has a deadline
+    _note_state(turn, part, roles.get("process_state", [None])[0], "answer")
+    programs.on_told(turn, part, answer, roles)
     if side.program == "selected" and side.accepted and side.state == "READY":
         side.program = "ready"
     elif side.program == "selected" and not side.accepted and side.state == "IDLE":
         side.program = "none"  # a crash or a lost link has swallowed PP-SELECT
+    elif side.program == "selected" and side.state in ("SETTING UP", "READY"):
+        side.accepted = True  # or only its reply
     if part == "handler":
         handler.on_told(turn, roles)
     else:
@@ -147,25 +168,66 @@ def _on_told(turn: Turn, part: Part, answer: Answered) -> None:
 
 def _advance(turn: Turn) -> None:
     state = turn.state
-    if state.phase in ("running", "empty"):
-        tester.settle_run(turn)
+    for _ in range(_MAX_ROUNDS):
+        turn.waits.deadline_ms, before = None, (state.phase, turn.held)
+        waits = _decide(turn)
+        if (state.phase, turn.held) != before:
+            continue
+        if state.hold and state.hold.lifts and all(state.hold.text != each.what for each in waits if each):
+            turn.release()
+        if not _keep(turn, waits):
+            break
+    turn.send_questions()
+    state.wake_ms = turn.waits.deadline_ms
+
+
+def _decide(turn: Turn) -> list[Wait | None]:
+    """Sends what is due. Gives the waits of the handler, the tester, and the lot."""
+    state = turn.state
+    testing = tester.settle_run(turn) if state.phase in ("running", "empty") else None
     if state.stop_wanted and state.phase != "ending" and _may_stop(turn):
         lot.end(turn, "completed" if state.phase == "empty" else "stopped")
     if state.phase == "setup":
-        lot.set_up(turn)
-    if state.phase in ("running", "empty") and not state.hold:
-        if state.reject_wanted and not state.doubt:
-            state.reject_wanted = False
-            if state.touchdown:
-                state.touchdown.results, state.touchdown.number = {}, turn.number()
-                tester.reject(turn, state.touchdown, "ordered")
-        handler.advance(turn)
-        if not state.hold:
-            tester.advance(turn)
+        return [*map(lot.set_up(turn).get, lot.PARTS), None]
     if state.phase == "ending":
-        lot.close(turn)
+        return [None, None, lot.close(turn)]
     if state.phase == "idle":
         handler.change_sites(turn)
+        return [None, None, None]
+    _check_programs(turn)
+    if turn.held:
+        return [None, testing, None]
+    if state.reject_wanted and not state.doubt:
+        state.reject_wanted = False
+        if state.touchdown:
+            state.touchdown.results, state.touchdown.number = {}, turn.number()
+            tester.reject(turn, state.touchdown, "ordered")
+    waits = [handler.advance(turn), testing or tester.advance(turn)]
+    # Whatever is neither moving, nor at rest by order, has a deadline, even if neither side has named one.
+    moving = any(waits) or state.open or state.questions or state.pause_wanted or state.phase == "empty"
+    moving = moving or turn.now_ms < max(state.handler.retry_ms, state.tester.retry_ms)
+    hold = partial(turn.hold, "stalled", UNFORESEEN)
+    return [*waits, None if moving else Wait(UNFORESEEN, turn.config.command_timeout, hold)]
+
+
+def _check_programs(turn: Turn) -> None:
+    for part in lot.PARTS:
+        if turn.side(part).program == "ready" and (problem := programs.problem(turn, part)) and not turn.held:
+            # We do not know since when, so no result that has not been sent can be trusted.
+            if (touchdown := turn.state.touchdown) and touchdown.stage == "loaded":
+                touchdown.results, touchdown.number = {}, turn.number()
+            turn.hold("wrong_program", problem)
+
+
+def _keep(turn: Turn, waits: list[Wait | None]) -> bool:
+    """True if one has just expired. What follows from that may end the others."""
+    state = turn.state
+    for timer, wait in zip((state.handler.timer, state.tester.timer, state.timer), waits, strict=True):
+        if wait is None:
+            timer.what = ""
+        elif turn.waits.keep(timer, wait):
+            return True
+    return False
 
 
 def _may_stop(turn: Turn) -> bool:
@@ -173,5 +235,7 @@ def _may_stop(turn: Turn) -> bool:
     state = turn.state
     if state.handler.command == "BIN-UNITS":
         return False
-    stuck = state.hold or state.paused or state.handler.state in handler.STANDING or not state.handler.present
-    return state.touchdown is None or bool(stuck) or not state.tester.present
+    stuck = (
+        state.hold or state.paused or state.handler.state in handler.STANDING or not turn.present("handler")
+    )
+    return state.touchdown is None or bool(stuck) or not turn.present("tester")

@@ -1,5 +1,6 @@
 """The handler's side: what it says, what it answers, and what it is sent next."""
 
+from functools import partial
 from typing import Final
 
 from eap.events.programs import read_categories
@@ -9,6 +10,7 @@ from eap.flows.test_cell import sockets
 from eap.flows.test_cell.lot import end
 from eap.flows.test_cell.state import Sighting, Touchdown
 from eap.flows.test_cell.turn import Turn, Verdict
+from eap.flows.waits import Wait
 from eap.models.handler import HANDLER
 
 STANDING: Final = frozenset(HANDLER.within("PAUSE", "CONTACTOR OPEN"))
@@ -27,15 +29,19 @@ def on_heard(turn: Turn, heard: Heard) -> None:
     if state.phase not in ("running", "empty"):
         return
     if type in ("handler.units_ready", "handler.last_unit"):
-        state.handler.question = None
+        turn.heard_from("handler")
         if "process_state" not in roles:
-            state.handler.state = None  # whatever it was, it has moved on
-        state.handler.poll_ms = 0 if state.doubt else turn.after(turn.config.poll)
+            state.handler.status = None  # whatever it was, it has moved on
+        if state.doubt:
+            turn.poll_now("handler")
         turn.lot.counts = read_categories(roles) if type == "handler.last_unit" else None
     if type == "handler.units_ready":
         sockets.on_units_ready(turn, sockets.read_sighting(roles), spooled=heard.spooled)
     elif type == "handler.last_unit" and state.touchdown and state.touchdown.stage == "binning":
         state.early = Sighting()
+    elif type == "handler.last_unit" and _contradicts(turn, sockets.read_sighting(roles)):
+        state.doubt = state.doubt or "gap"
+        turn.poll_now("handler")
     elif type == "handler.last_unit":
         _on_empty(turn, sockets.read_sighting(roles))
     elif state.paused and (type == "alarm.set" or state.handler.state == _ALARMED):
@@ -43,8 +49,20 @@ def on_heard(turn: Turn, heard: Heard) -> None:
     elif state.handler.state in STANDING and not between_units(turn) and not _recontacting(turn):
         state.doubt = state.doubt or "hitch"  # whoever clears a jam may take units out
     elif state.doubt and "process_state" in roles and state.handler.state == sockets.AWAITING:
-        state.handler.poll_ms = 0
+        turn.poll_now("handler")
+    elif type == "alarm.cleared" and state.touchdown and not turn.setting.tells_state["handler"]:
+        state.doubt = state.doubt or "alarm"
+        turn.heard_from("handler")
+        turn.poll_now("handler")
     _follow_end(turn)
+
+
+def _contradicts(turn: Turn, seen: Sighting) -> bool:
+    """It says that it is empty, with units in it that we have not binned. Or the event is an old one."""
+    state = turn.state
+    old = seen.count is not None and seen.count < (state.last_count or 0)
+    in_test = state.touchdown is not None and state.touchdown.stage != "unknown"
+    return turn.setting.tells_state["handler"] and (old or in_test)
 
 
 def _recontacting(turn: Turn) -> bool:
@@ -54,9 +72,21 @@ def _recontacting(turn: Turn) -> bool:
 
 def on_told(turn: Turn, roles: Roles) -> None:
     state, now = turn.state, turn.state.handler.state
-    if state.phase not in ("running", "empty") or _follow_end(turn) or not state.doubt or state.hold:
+    seen = state.seen = sockets.read_sighting(roles)
+    if state.phase not in ("running", "empty") or _follow_end(turn) or turn.held:
         return
-    seen = sockets.read_sighting(roles)
+    # Units may have been taken out in a jam of which we have heard nothing.
+    touchdown, differs = (
+        state.touchdown,
+        now in STANDING and not between_units(turn) and not _recontacting(turn),
+    )
+    differs |= (
+        now == sockets.AWAITING and touchdown is not None and seen.loaded not in (None, touchdown.loaded)
+    )
+    if differs or (now == "READY" and touchdown):
+        state.doubt = state.doubt or "hitch"
+    if not state.doubt:
+        return
     if now == "READY" and turn.lot.start == "fed":
         _on_empty(turn, seen)
     elif now == "READY" or (now is None and state.phase == "empty" and not seen.loaded):
@@ -97,6 +127,7 @@ def on_answered(turn: Turn, command: str, verdict: Verdict, answer: Answered) ->
     elif command == "START" and turn.lot.start == "sent" and verdict != "done":
         if verdict == "unknown":
             state.doubt = "gap"
+            turn.poll_now("handler")
         else:
             turn.lot.start = "wanted"
     elif command == "RECONTACT" and touchdown and touchdown.stage == "recontacting" and verdict != "done":
@@ -107,7 +138,8 @@ def on_answered(turn: Turn, command: str, verdict: Verdict, answer: Answered) ->
         if verdict == "later" and state.paused and state.handler.state in (None, *STANDING):
             return  # our PAUSE may still be under way
         state.paused = state.resume_wanted = False
-        state.handler.poll_ms, state.handler.refusing_since_ms = 0, None
+        state.handler.refusing_since_ms = None
+        turn.poll_now("handler")
         if verdict != "done":
             turn.publish("cell.command_failed", command=command, error=answer.error)
         return
@@ -125,13 +157,16 @@ def _on_bins_answered(turn: Turn, verdict: Verdict) -> None:
         return
     if verdict == "done":
         sockets.binned(turn)
+        if state.handler.state == sockets.AWAITING:
+            state.handler.status = None
     else:
         touchdown.stage = "unknown" if verdict == "unknown" else "loaded"
-        state.doubt, state.handler.poll_ms = state.doubt or "hitch", 0
+        state.doubt = state.doubt or "hitch"
+        turn.poll_now("handler")
     if early and early == Sighting():
         _on_empty(turn, early)
     elif early:
-        sockets.on_units_ready(turn, early, spooled=not state.handler.present)
+        sockets.on_units_ready(turn, early, spooled=not turn.present("handler"))
 
 
 def _on_sites_answered(turn: Turn, command: str, verdict: Verdict, answer: Answered) -> None:
@@ -166,16 +201,65 @@ def between_units(turn: Turn) -> bool:
     )
 
 
-def advance(turn: Turn) -> None:
-    state, touchdown = turn.state, turn.state.touchdown
-    if touchdown and touchdown.stage == "recontacting" and turn.reached(touchdown.recontact_until_ms):
-        turn.hold(sockets.UNSURE, f"{turn.name('handler')} sent no UnitsReady after RECONTACT.")
-    elif turn.free("handler"):
-        _send_next(turn, touchdown)
+def advance(turn: Turn) -> Wait | None:
+    state = turn.state
+    if not turn.present("handler"):
+        return turn.await_return("handler")
+    if turn.free("handler") and not _recontacting(turn):
+        _send_next(turn, state.touchdown)
+    elif turn.free("handler") and state.resume_wanted:
+        turn.send("handler", "RESUME")
+    (turn.poll if state.doubt else turn.watch)("handler")
+    return None if state.handler.command else _await_handler(turn)
+
+
+def _await_handler(turn: Turn) -> Wait | None:
+    """None while the tester has the turn, or the MES has ordered the rest."""
+    state, config, name, now = turn.state, turn.config, turn.name("handler"), turn.state.handler.state
+    if state.pause_wanted and (state.paused or now == "PAUSED" or turn.lot.start == "wanted"):
+        return None
+    if _recontacting(turn) and now not in HANDLER.within("PAUSE"):
+        text = f"{name} sent no UnitsReady after RECONTACT."
+        return Wait(text, config.command_timeout, partial(turn.hold, sockets.UNSURE, text))
+    if now in STANDING or (state.doubt and now):
+        text = f"{name} has been in {now} for {config.setup_timeout:g} s."
+        return turn.await_or_hold("handler_stands", text, config.setup_timeout)
     if state.doubt:
-        turn.ask("handler")
-    elif not state.hold:
-        turn.watch("handler")
+        text = f"{name} does not say what is in its sockets."
+        return Wait(text, config.command_timeout, partial(turn.hold, sockets.UNSURE, text))
+    return None if state.touchdown else _await_units(turn)
+
+
+def _await_units(turn: Turn) -> Wait | None:
+    """Any one event may be lost, so what its state shows is acted on, once a late event has had its time."""
+    state, config, name, now = turn.state, turn.config, turn.name("handler"), turn.state.handler.state
+    if now == sockets.AWAITING:
+        answered = state.handler.status and state.handler.status.source == "answer"
+        if not answered or sockets.are_new(turn, state.seen):
+            return Wait("UnitsReady", turn.setting.late_events, partial(_adopt, turn))
+        text = (
+            f"{name} awaits a command, and cannot show that it has other units than those it was told to bin."
+        )
+        return Wait(text, config.command_timeout, partial(turn.hold, sockets.UNSURE, text))
+    if state.phase == "empty" or turn.lot.start == "wanted":
+        return None
+    if now == "READY" and turn.lot.start == "fed":
+        return Wait("the last unit", turn.setting.late_events, partial(_on_empty, turn, state.seen))
+    if now == "READY":
+        text = f"{name} took START, yet it stands READY. `resume` starts it again."
+        return Wait(text, config.command_timeout, partial(turn.hold, sockets.UNSURE, text))
+    # One that shows that it is at work may take its time, as to bring its first units to temperature.
+    seconds = config.index_timeout or (config.setup_timeout if now else 2 * config.result_timeout)
+    return turn.await_or_hold("no_units", f"{name} has brought no units for {seconds:g} s.", seconds)
+
+
+def _adopt(turn: Turn) -> None:
+    if sockets.are_new(turn, turn.state.seen):
+        sockets.take(turn, turn.state.seen, adopted=True)
+    else:
+        turn.hold(
+            sockets.UNSURE, f"{turn.name('handler')} awaits a command, and does not show for which units."
+        )
 
 
 def _send_next(turn: Turn, touchdown: Touchdown | None) -> None:
@@ -206,7 +290,6 @@ def _dispose(turn: Turn, touchdown: Touchdown) -> None:
         touchdown.results = {site: each for site, each in touchdown.results.items() if site not in sites}
         touchdown.stage, touchdown.recontact = "recontacting", ()
         touchdown.recontacts += 1
-        touchdown.recontact_until_ms = turn.after(turn.config.command_timeout)
         turn.send("handler", "RECONTACT", list(sites))
     elif not touchdown.untested:
         # The handler ignores the bin of an empty site. Should it not, that must not be one that passes.

@@ -1,32 +1,35 @@
 """A lot's beginning and end: selecting both programs, and closing both tools."""
 
+from functools import partial
 from typing import Final
 
 from eap.config.test_cell import Part
 from eap.events.model import stamp_ms
 from eap.events.programs import read_categories
 from eap.flows.flow import Answered, Heard
-from eap.flows.test_cell.sockets import lose
-from eap.flows.test_cell.state import Outcome
+from eap.flows.test_cell import programs
+from eap.flows.test_cell.sockets import lose, read_sighting, unit_without_bin, write_off
+from eap.flows.test_cell.state import Outcome, Sighting
 from eap.flows.test_cell.tally import compared, summary
 from eap.flows.test_cell.turn import Turn, Verdict
+from eap.flows.waits import Timer, Wait
 
 PARTS: Final[tuple[Part, ...]] = ("handler", "tester")
 
 
-def select(turn: Turn, part: Part) -> str | None:
-    """Bring the tool to READY with the lot's program. Gives the problem, once that has taken too long."""
+def select(turn: Turn, part: Part) -> Wait:
+    """Bring the tool to READY with the lot's program."""
     side, lot = turn.side(part), turn.lot
     if side.program == "none" and turn.free(part):
-        side.program = "selected"
+        side.program, side.recipe = "selected", None
         fits = part == "handler" and not turn.setting.misfit(part, "PP-SELECT", "LOTID", lot.id)
-        recipe = lot.handler_recipe if part == "handler" else lot.tester_recipe
-        turn.send(part, "PP-SELECT", recipe, **({"LOTID": lot.id} if fits else {}))
+        turn.send(part, "PP-SELECT", programs.ordered(turn, part), **({"LOTID": lot.id} if fits else {}))
     elif side.program == "selected":
         turn.watch(part)
-    if side.program != "ready" and turn.reached(lot.until_ms):
-        return f"{turn.name(part)} was not ready within {turn.config.setup_timeout:g} s."
-    return None
+    problem = f"{turn.name(part)} was not ready within {turn.config.setup_timeout:g} s."
+    return Wait(
+        problem, turn.config.setup_timeout, partial(_not_selected, turn, part, problem, selecting=True)
+    )
 
 
 def on_setup_heard(turn: Turn, part: Part, heard: Heard) -> None:
@@ -46,30 +49,42 @@ def on_select_answered(turn: Turn, part: Part, verdict: Verdict, answer: Answere
         _not_selected(turn, part, f"PP-SELECT on {turn.name(part)}: {answer.error}")
 
 
-def _not_selected(turn: Turn, part: Part, problem: str) -> None:
-    turn.side(part).program = "none"
+def _not_selected(turn: Turn, part: Part, problem: str, *, selecting: bool = False) -> None:
+    """`selecting`: it may still be at it, and so gets its STOP."""
+    if not (selecting and turn.state.phase == "setup"):
+        turn.side(part).program = "none"
     if turn.state.phase == "setup":
         end(turn, "failed", problem)
     else:
         turn.hold("tester_command", problem)
 
 
-def set_up(turn: Turn) -> None:
+def set_up(turn: Turn) -> dict[Part, Wait | None]:
     state, lot = turn.state, turn.lot
-    if problems := [problem for part in PARTS if (problem := select(turn, part))]:
-        end(turn, "failed", *problems)
-    elif all(turn.side(part).program == "ready" and turn.free(part) for part in PARTS):
+    waits: dict[Part, Wait | None] = {}
+    for part in PARTS:
+        ready = turn.side(part).program == "ready" and turn.present(part) and not turn.side(part).command
+        if ready and (problem := programs.problem(turn, part)):
+            end(turn, "failed", problem)
+            return {}
+        if not (ready and programs.is_right(turn, part)):
+            waits[part] = select(turn, part)
+    if not waits:
         state.phase, state.doubt, lot.started_ms = "running", None, turn.now_ms
-        # What they told before they were ready is out of date.
-        state.handler.state = state.tester.state = state.handler.question = state.tester.question = None
+        for part in PARTS:  # what they told before they were ready is out of date
+            turn.side(part).status = None
+            turn.heard_from(part)
         turn.publish("lot.started", handler_recipe=lot.handler_recipe, tester_recipe=lot.tester_recipe)
-    elif turn.reached(lot.until_ms):
-        end(turn, "failed", "a tool went away during the set-up.")
+    return waits
 
 
 def end(turn: Turn, outcome: Outcome, *problems: str) -> None:
     state, lot, datalog = turn.state, turn.lot, turn.config.datalog
+    lot.wrote_off |= state.touchdown is not None
     lose(turn, f"the lot was {outcome} with them in the sockets")
+    if state.early and state.early.loaded:
+        lot.wrote_off = False
+        _write_off_last(turn, state.early)
     turn.release()
     closing: list[str] = []
     if lot.started_ms and outcome != "aborted":
@@ -79,30 +94,49 @@ def end(turn: Turn, outcome: Outcome, *problems: str) -> None:
     closing += [part for part in PARTS if outcome != "failed" or turn.side(part).program != "none"]
     state.phase, state.run, state.early = "ending", None, None
     lot.outcome, lot.closing, lot.problems = outcome, tuple(closing), (*lot.problems, *problems)
-    lot.until_ms = turn.after(turn.config.command_timeout)
+    state.timer = Timer()
     for side in (state.handler, state.tester):
         side.retry_ms, side.refusing_since_ms = 0, None
         if outcome == "aborted":
             side.command = side.ticket = None  # ABORT waits for nothing
 
 
-def close(turn: Turn) -> None:
-    lot, datalog, tester = turn.lot, turn.config.datalog, turn.state.tester
+def close(turn: Turn) -> Wait | None:
+    lot, config, tester = turn.lot, turn.config, turn.state.tester
     command = "ABORT" if lot.outcome == "aborted" else "STOP"
     if "counts" in lot.closing and turn.free("handler"):
-        turn.act("handler", "counts", "status", {"variables": turn.variables("handler", "category_counts")})
-    if datalog and "datalog" in lot.closing and not tester.command and turn.reached(tester.retry_ms):
-        turn.act("tester", "datalog", "datalog_fetch", {"name": datalog.name_for(lot.id)})
-    fetching = datalog is not None and bool({"datalog", "fetching"} & set(lot.closing))
+        turn.order("handler", "counts", "status", {"variables": turn.variables("handler", "category_counts")})
+    if (
+        config.datalog
+        and "datalog" in lot.closing
+        and not tester.command
+        and turn.waits.passed(tester.retry_ms)
+    ):
+        turn.order("tester", "datalog", "datalog_fetch", {"name": config.datalog.name_for(lot.id)})
+    # The tester's STOP may discard what has not been read.
+    fetching = {"datalog", "fetching"} & set(lot.closing) or (turn.state.datalogs and command == "STOP")
     for part in PARTS:
-        if part not in lot.closing or (part == "tester" and fetching):
-            continue
-        if turn.free(part):
+        if part in lot.closing and not (part == "tester" and fetching) and turn.free(part):
             turn.send(part, command)
-        elif not turn.side(part).present and turn.reached(lot.until_ms):
-            _closed(turn, part, f"{turn.name(part)} was away, and got no {command}")
-    if not fetching and not set(PARTS) & set(lot.closing):
+    if fetching:
+        return Wait("the datalog", config.setup_timeout, partial(_leave_datalog, turn), asks=False)
+    if not set(PARTS) & set(lot.closing):
         _finish(turn)
+        return None
+    return Wait(command, config.command_timeout, partial(_leave_tools, turn, command), asks=False)
+
+
+def _leave_datalog(turn: Turn) -> None:
+    turn.state.datalogs = ()
+    _closed(turn, "datalog")
+    _closed(turn, "fetching", f"the datalog was not read within {turn.config.setup_timeout:g} s")
+
+
+def _leave_tools(turn: Turn, command: str) -> None:
+    for part in PARTS:
+        if part in turn.lot.closing:
+            what = "did not answer" if turn.present(part) else "was away, and got no"
+            _closed(turn, part, f"{turn.name(part)} {what} {command}")
 
 
 def on_closing_heard(turn: Turn, heard: Heard) -> None:
@@ -111,7 +145,17 @@ def on_closing_heard(turn: Turn, heard: Heard) -> None:
     if ours and event.type in ("datalog.stored", "datalog.failed"):
         _closed(turn, "datalog", event.data.get("error") and f"the datalog: {event.data['error']}")
         _closed(turn, "fetching")
-        turn.lot.until_ms = turn.after(turn.config.command_timeout)
+    elif event.type == "handler.units_ready" and turn.lot.started_ms:
+        _write_off_last(turn, read_sighting(heard.reading.roles))
+
+
+def _write_off_last(turn: Turn, seen: Sighting) -> None:
+    """Units that came as the lot was ending."""
+    if not turn.lot.wrote_off or (seen.count is not None and seen.count != turn.state.last_count):
+        turn.lot.wrote_off, turn.state.last_count = True, seen.count
+        write_off(
+            turn, [unit_without_bin(site) for site in seen.loaded or ()], "they were loaded as the lot ended"
+        )
 
 
 def on_closing_answered(turn: Turn, part: Part, command: str, verdict: Verdict, answer: Answered) -> None:
@@ -126,7 +170,7 @@ def on_closing_answered(turn: Turn, part: Part, command: str, verdict: Verdict, 
     elif command in ("STOP", "ABORT") and verdict == "done":
         _closed(turn, part)
     # A second STOP or ABORT moves nothing, so one that a lost link may have swallowed is sent again.
-    elif command in ("STOP", "ABORT") and (verdict != "unknown" or turn.now_ms >= lot.until_ms):
+    elif command in ("STOP", "ABORT") and verdict != "unknown":
         _closed(turn, part, f"{command} on {turn.name(part)}: {answer.error}")
 
 
@@ -152,7 +196,9 @@ def _finish(turn: Turn) -> None:
             started=stamp_ms(lot.started_ms),
             problems=lot.problems,
         )
-    state.phase, state.lot, state.doubt, state.owed_until_ms = "idle", None, None, None
+    state.phase, state.lot, state.doubt, state.owed = "idle", None, None, ()
+    state.datalogs, state.datalog_due, state.questions = (), False, []
     state.pause_wanted = state.paused = state.resume_wanted = state.reject_wanted = state.stop_wanted = False
     for side in (state.handler, state.tester):
         side.program, side.accepted, side.retry_ms, side.refusing_since_ms = "none", False, 0, None
+        side.command = side.ticket = None

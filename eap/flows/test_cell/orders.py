@@ -42,7 +42,7 @@ def _lot(turn: Turn, order: NewLot) -> None:
         raise Refusal(f"the lot {state.lot.id} is under way. Wait for it, or `stop` it.")
     recipes: dict[Part, str] = {"handler": order.handler_recipe, "tester": order.tester_recipe}
     for part in PARTS:
-        if not turn.side(part).present:
+        if not turn.present(part):
             raise Refusal(
                 f"{turn.name(part)} is not ready: it must be connected, on line and not in local control."
             )
@@ -54,7 +54,6 @@ def _lot(turn: Turn, order: NewLot) -> None:
             raise Refusal(f"the datalog cannot be asked for: {problem}")
     state.phase, state.tally = "setup", Tally()
     state.lot = Lot(order.lot, order.handler_recipe, order.tester_recipe, order.continuous)
-    state.lot.until_ms = turn.after(turn.config.setup_timeout)
 
 
 def _need_lot(turn: Turn, *phases: str) -> None:
@@ -74,7 +73,7 @@ def _resume(turn: Turn, order: Resume) -> None:
     _need_lot(turn, "setup", "running", "empty")
     if order.reject and (turn.config.reject_bin is None or state.hold is None):
         raise Refusal("`reject` is for a cell that is held, and has a `reject_bin`")
-    if not state.handler.present:
+    if not turn.present("handler"):
         raise Refusal(f"{turn.name('handler')} is not ready. Nothing is kept to move it later.")
     if now == "ALARM PAUSED":
         raise Refusal(f"{turn.name('handler')} has an alarm. Clear that first.")
@@ -82,13 +81,19 @@ def _resume(turn: Turn, order: Resume) -> None:
     # Where it does not tell its state, a resume that we have no other use for is meant for the handler.
     state.resume_wanted = now == "PAUSED" or state.paused or (now is None and not ours)
     if state.hold:
+        state.datalogs = () if state.hold.reason == "datalog" else state.datalogs
         turn.release()
         state.doubt, state.reject_wanted, state.owed_waived = "resume", order.reject, True
-        state.handler.question, state.handler.poll_ms = None, 0
-        turn.lot.rejects_in_a_row, turn.lot.until_ms = 0, turn.after(turn.config.setup_timeout)
+        turn.lot.rejects_in_a_row = 0
+        for part in PARTS:
+            turn.links[turn.name(part)].ignores = []
+            turn.heard_from(part)
+            turn.poll_now(part)
     elif state.phase == "empty":
         state.phase, turn.lot.start = "running", "wanted"
     state.pause_wanted = False
+    if state.phase != "setup":  # whoever has been at the tools may have changed their programs
+        state.handler.recipe = state.tester.recipe = None
 
 
 def _stop(turn: Turn, order: Arguments) -> None:
@@ -107,7 +112,7 @@ def _change_sites(turn: Turn, sites: list[int], *, enabled: bool) -> None:
         raise Refusal(f"the handler has {state.sites} sites")
     if not enabled and not state.sites_left(*sites):
         raise Refusal("that would leave no site enabled")
-    if not state.handler.present:
+    if not turn.present("handler"):
         raise Refusal(f"{turn.name('handler')} is not ready")
     state.site_changes = state.site_changes | dict.fromkeys(sites, enabled)
 

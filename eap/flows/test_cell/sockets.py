@@ -8,7 +8,7 @@ from eap.config.test_cell import MAX_SITES
 from eap.events.bins import bin_number, flat
 from eap.events.reports import Roles
 from eap.flows.test_cell.rules import apply_rules
-from eap.flows.test_cell.state import Sighting, Touchdown
+from eap.flows.test_cell.state import Result, Sighting, Touchdown
 from eap.flows.test_cell.tally import counted
 from eap.flows.test_cell.turn import Turn
 
@@ -48,9 +48,9 @@ def binned(turn: Turn, *, sure: bool = True) -> None:
     state, touchdown = turn.state, turn.state.touchdown
     assert touchdown
     units = [touchdown.results[site] for site in touchdown.loaded]
-    state.touchdown = None
+    _settle_earlier(turn, touchdown)
+    state.touchdown, state.indexed = None, state.handler.state == "LOADING"
     state.tally = counted(state.tally, units, turn.setting.passing, sure=sure)
-    turn.lot.last_units = tuple(unit["unit"] for unit in units if unit["unit"] is not None)
     if units:
         turn.publish("bin.result", units=units, **({} if sure else {"unconfirmed": True}))
         apply_rules(turn)
@@ -58,15 +58,34 @@ def binned(turn: Turn, *, sure: bool = True) -> None:
 
 def lose(turn: Turn, why: str) -> None:
     """The units may have left the sockets, and we do not know where to."""
-    state, touchdown = turn.state, turn.state.touchdown
-    state.touchdown = None
-    if touchdown and touchdown.loaded:
-        state.tally = replace(state.tally, unaccounted=state.tally.unaccounted + len(touchdown.loaded))
-        units = [touchdown.results.get(site) or unit_without_bin(site) for site in touchdown.loaded]
+    if touchdown := turn.state.touchdown:
+        _settle_earlier(turn, touchdown)
+        turn.state.touchdown = None
+        write_off(turn, [_last_known(touchdown, site) for site in touchdown.loaded], why)
+
+
+def write_off(turn: Turn, units: list[Result], why: str) -> None:
+    """Every unit that was loaded is binned, or ends here."""
+    if units:
+        turn.state.tally = replace(turn.state.tally, unaccounted=turn.state.tally.unaccounted + len(units))
         turn.publish("cell.unaccounted", units=units, why=why)
 
 
-def unit_without_bin(site: int) -> dict[str, Any]:
+def _last_known(touchdown: Touchdown, site: int) -> Result:
+    return touchdown.results.get(site) or unit_without_bin(site) | {"unit": touchdown.named.get(site)}
+
+
+def _settle_earlier(turn: Turn, touchdown: Touchdown) -> None:
+    gone = []
+    for site, old in touchdown.earlier.items():
+        ids = (old["unit"], touchdown.named.get(site))
+        if touchdown.earlier_may_be_gone if None in ids else ids[0] != ids[1]:
+            gone.append(old)
+    touchdown.earlier = {}
+    write_off(turn, gone, "other units, or ones that we cannot tell from others, were then in their sites")
+
+
+def unit_without_bin(site: int) -> Result:
     return {"site": site, "unit": None, "hard_bin": None, "soft_bin": None}
 
 
@@ -81,19 +100,36 @@ def leave(turn: Turn, seen: Sighting, why: str) -> None:
 
 def take(turn: Turn, seen: Sighting, *, adopted: bool = False) -> None:
     """Begin a touchdown. Testing whatever is in the sockets can never give a unit another's bin."""
-    state, mapped = turn.state, turn.config.tester_sites
-    state.touchdown = None
-    if seen.loaded is None:
+    state, mapped, old = turn.state, turn.config.tester_sites, turn.state.touchdown
+    if seen.loaded is None or (mapped and max(seen.loaded, default=0) > len(mapped)):
+        if old:  # they stay on the books, and their results do not
+            old.results, old.number, old.stage = {}, turn.number(), "loaded"
         turn.hold(
-            "bad_report", f"{turn.name('handler')} did not give a 0 or 1 for each site as `sites_loaded`."
+            "bad_report",
+            f"site {max(seen.loaded)} is loaded, but `tester_sites` ends before it."
+            if seen.loaded
+            else f"{turn.name('handler')} did not give a 0 or 1 for each site as `sites_loaded`.",
         )
-    elif mapped and max(seen.loaded, default=0) > len(mapped):
-        turn.hold("bad_report", f"site {max(seen.loaded)} is loaded, but `tester_sites` ends before it.")
-    else:
-        state.touchdown = Touchdown(turn.number(), seen.sites, seen.loaded, seen.count, adopted)
-        state.counter_moves = state.counter_moves or _moved_on(turn, seen)
-        state.last_count, state.sites, state.phase = seen.count, seen.sites, "running"
-        turn.lot.start = "fed"
+        return
+    new = Touchdown(turn.number(), seen.sites, seen.loaded, seen.count, adopted)
+    if old:
+        _carry_over(turn, old, new)
+    state.touchdown = new
+    state.counter_moves = state.counter_moves or _moved_on(turn, seen)
+    state.last_count, state.sites, state.phase = seen.count, seen.sites, "running"
+    turn.lot.start = "fed"
+
+
+def _carry_over(turn: Turn, old: Touchdown, new: Touchdown) -> None:
+    """We start over with what are probably the same units."""
+    if old.results or old.named:
+        _settle_earlier(turn, old)
+    before = {site: old.earlier.get(site) or _last_known(old, site) for site in old.loaded}
+    missing = [each for site, each in before.items() if site not in new.loaded]
+    write_off(turn, missing, "their sites were found empty")
+    new.earlier = {site: each for site, each in before.items() if site in new.loaded}
+    new.replaces = old.replaces if old.earlier else old.number
+    new.earlier_may_be_gone = old.stage == "unknown" or (old.earlier_may_be_gone and bool(old.earlier))
 
 
 def on_units_ready(turn: Turn, seen: Sighting, *, spooled: bool) -> None:
@@ -104,6 +140,11 @@ def on_units_ready(turn: Turn, seen: Sighting, *, spooled: bool) -> None:
         return  # we know of these
     if same and (touchdown.stage in ("binning", "unknown") if touchdown else turn.lot.start == "fed"):
         state.doubt = state.doubt or "hitch"  # they may be on their way out
+        return
+    fell = seen.count is not None and seen.count < (state.last_count or 0)
+    if fell and turn.lot.start == "fed" and turn.setting.tells_state["handler"]:
+        state.doubt = state.doubt or "gap"  # an old event, or a counter that has wrapped
+        turn.poll_now("handler")
         return
     if touchdown and touchdown.stage == "binning":
         state.early = seen
@@ -129,6 +170,8 @@ def verify(turn: Turn, seen: Sighting) -> None:
     if awaiting and seen.loaded and _moved_on(turn, seen):
         leave(turn, seen, "the handler has other units by now")
         take(turn, seen, adopted=True)
+    elif doubt == "alarm" and (touchdown is None or seen.loaded in (None, touchdown.loaded)):
+        pass
     elif touchdown and _still_there(turn, touchdown, seen, doubt):
         touchdown.stage = "loaded"
     elif touchdown is None and awaiting and seen.loaded and not same_count(turn, seen):
@@ -165,10 +208,19 @@ def _start_over(turn: Turn, seen: Sighting) -> None:
         seen = Sighting(touchdown.sites, touchdown.loaded, seen.count)
     if touchdown is None and same_count(turn, seen):
         state.counter_moves = False
-    if touchdown and (touchdown.stage == "unknown" or not seen.loaded):
-        lose(turn, "the cell was resumed without knowing whether the handler had binned them")
-    state.touchdown = None
     if seen.loaded:
         take(turn, seen, adopted=True)
-    elif turn.lot.start == "sent":
+        return
+    lose(turn, "the cell was resumed without knowing whether the handler had binned them")
+    if turn.lot.start == "sent":
         turn.lot.start = "wanted"
+
+
+def are_new(turn: Turn, seen: Sighting) -> bool:
+    """Of units that the handler shows unannounced: whether they cannot be those that we have just binned."""
+    state = turn.state
+    if not seen.loaded:
+        return False
+    if turn.lot.start != "fed" or state.phase == "empty" or seen.count not in (None, state.last_count):
+        return True
+    return state.indexed and not same_count(turn, seen)

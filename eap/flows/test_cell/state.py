@@ -6,32 +6,39 @@ from typing import Any, Literal, Self
 from msgspec import Struct, field
 
 from eap.events.alarms import Alarms
+from eap.flows.evidence import Evidence, Fact
 from eap.flows.test_cell.tally import Tally
+from eap.flows.waits import Timer
 
 Outcome = Literal["completed", "stopped", "aborted", "failed"]
+Result = dict[str, Any]
 
 
 class Side(Struct):
     """One of the two tools."""
 
-    present: bool = False
-    state: str | None = None
+    status: Fact[str] | None = None
     """Its processing state, if it tells one that its standard has."""
+    recipe: Fact[str] | None = None
+    """The program that it says it has. Empty if it will not say."""
     program: Literal["none", "selected", "ready"] = "none"
     accepted: bool = False
-    """It has taken our PP-SELECT, so READY means ready with our program."""
+    """It has taken our PP-SELECT, so READY means ready."""
     command: str | None = None
     """The one that is under way."""
     ticket: str | None = None
-    """Which answer belongs to that command..."""
-    question: str | None = None
-    """...and which to our question about its state. Any other is out of date."""
-    poll_ms: int = 0
+    """Which answer belongs to that command. Any other is out of date."""
     retry_ms: int = 0
     refusing_since_ms: int | None = None
+    timer: Timer = field(default_factory=Timer)
+    poll: Timer = field(default_factory=Timer)
+
+    @property
+    def state(self) -> str | None:
+        return self.status.value if self.status else None
 
 
-class Touchdown(Struct):
+class Touchdown(Struct, omit_defaults=True):
     """The units in the sockets. Whenever they may be other ones, this is a new touchdown, without results."""
 
     number: int
@@ -41,28 +48,41 @@ class Touchdown(Struct):
     """The handler's unit counter while they are there."""
     adopted: bool = False
     """Found by asking, so their UnitsReady may still come."""
-    results: dict[int, dict[str, Any]] = {}
+    results: dict[int, Result] = {}
     stage: Literal["loaded", "recontacting", "binning", "unknown"] = "loaded"
     recontact: tuple[int, ...] = ()
     recontacts: int = 0
-    recontact_until_ms: int = 0
+    named: dict[int, Any] = {}
+    """By site, the id that the tester has given while these units were there."""
+    named_once: dict[int, Any] = {}
+    """The same from a result that may have been a repeat. If the next test gives that id too, it was not."""
+    replaces: int | None = None
+    earlier: dict[int, Result] = {}
+    """What was in its sites before we had to start over. The ids will show whether it still is."""
+    earlier_may_be_gone: bool = False
+    """The handler may have binned those, so they count as gone unless the ids show otherwise."""
 
     @property
     def untested(self) -> tuple[int, ...]:
         return tuple(site for site in self.loaded if site not in self.results)
 
 
-class Run(Struct):
+class Run(Struct, omit_defaults=True):
     """One START of the tester."""
 
     touchdown: int
     sites: tuple[int, ...]
-    until_ms: int
     start: Literal["sent", "accepted", "unknown"] = "sent"
-    results: dict[int, dict[str, Any] | None] = {}
+    results: dict[int, Result | None] = {}
     """None for a site whose result cannot be used."""
+    provisional: dict[int, Result | None] = {}
+    """Results that may be older than this run. They count if no other comes."""
+    repeated: dict[int, Any] = {}
+    """By site, the id in a result that we have had before, to the letter."""
+    owed: tuple[int, ...] = ()
+    """Sites that may still bring the result of a test that was given up."""
     answered: bool = False
-    """The tester has shown that this run is over, so no result of it can come later."""
+    """The tester has shown that this run is over, so no result of it can come much later."""
 
 
 class Sighting(Struct, frozen=True):
@@ -76,6 +96,8 @@ class Sighting(Struct, frozen=True):
 class Hold(Struct, frozen=True):
     reason: str
     text: str
+    lifts: bool = False
+    """It ends by itself, with the wait that was overdue."""
 
 
 class Lot(Struct):
@@ -83,8 +105,6 @@ class Lot(Struct):
     handler_recipe: str
     tester_recipe: str
     continuous: bool = False
-    until_ms: int = 0
-    """For the set-up, and later for the end."""
     started_ms: int | None = None
     start: Literal["wanted", "sent", "fed"] = "wanted"
     """Of the handler. `fed`: it has brought units since."""
@@ -94,12 +114,17 @@ class Lot(Struct):
     closing: tuple[str, ...] = ()
     """What is left to do at the end."""
     problems: tuple[str, ...] = ()
-    last_units: tuple[Any, ...] = ()
-    """The ids of the units last binned."""
+    recent: tuple[str, ...] = ()
+    """The last results that named a unit."""
+    echo: int = 0
+    """A result was taken that may have been a repeat. For so many more STARTs, the true one may still come."""
+    wrote_off: bool = False
+    """Its end has counted what was in the sockets."""
+    announces_datalogs: bool = True
     rejects_in_a_row: int = 0
 
 
-class State(Struct):
+class State(Evidence):
     phase: Literal["idle", "setup", "running", "empty", "ending"] = "idle"
     lot: Lot | None = None
     handler: Side = field(default_factory=Side)
@@ -111,12 +136,19 @@ class State(Struct):
     tally: Tally = field(default_factory=Tally)
     hold: Hold | None = None
     alarms: Alarms = ()
-    doubt: Literal["hitch", "gap", "resume"] | None = None
+    seen: Sighting = Sighting()
+    """The handler's last answer."""
+    indexed: bool = False
+    """It has shown LOADING since our last bins."""
+    doubt: Literal["alarm", "hitch", "gap", "resume"] | None = None
     """Why the handler must be asked before anything goes on. In a `hitch` we have heard all that it said."""
-    owed_until_ms: int | None = None
-    """A run was given up, and its result may still come."""
+    owed: tuple[int, ...] = ()
+    """A run was given up, and these sites' results may still come."""
     owed_waived: bool = False
     """Someone has resumed the cell all the same."""
+    datalogs: tuple[int, ...] = ()
+    """Live ones that are being read."""
+    datalog_due: bool = False
     last_count: int | None = None
     counter_moves: bool = False
     pause_wanted: bool = False
@@ -129,6 +161,8 @@ class State(Struct):
     disabled: tuple[int, ...] = ()
     sites: int = 0
     serial: int = 0
+    timer: Timer = field(default_factory=Timer)
+    """For the lot's end."""
     wake_ms: int | None = None
 
     def sites_left(self, *disabling: int) -> bool:
@@ -138,6 +172,10 @@ class State(Struct):
 
     def draft(self) -> Self:
         state = copy(self)
-        for name in ("lot", "handler", "tester", "touchdown", "run"):
+        for name in ("lot", "handler", "tester", "touchdown", "run", "timer", "open"):
             setattr(state, name, copy(getattr(self, name)))
+        for side in (state.handler, state.tester):
+            side.timer, side.poll = copy(side.timer), copy(side.poll)
+        state.links = {tool: copy(each) for tool, each in self.links.items()}
+        state.questions = [copy(each) for each in self.questions]
         return state

@@ -1,15 +1,16 @@
-"""The tester's side: one run at a time, and which results belong to it."""
+"""The tester's side: one run at a time, and what is done when its results do not come."""
 
+from functools import partial
 from typing import Any, Final
 
 from eap.config.test_cell import TestCellConfig
-from eap.events.reports import Reading
 from eap.flows.flow import Answered, Heard
-from eap.flows.test_cell import handler
+from eap.flows.test_cell import handler, programs, results
 from eap.flows.test_cell.lot import select
 from eap.flows.test_cell.sockets import unit_without_bin
 from eap.flows.test_cell.state import Run, Touchdown
 from eap.flows.test_cell.turn import Turn, Verdict
+from eap.flows.waits import Wait
 
 _UNLOADED: Final = ("IDLE", "IDLE WITH ALARMS", "ABORTING", "GEM READY", "INIT", "INIT WITH ALARMS")
 _LOG_OPTIONS: Final = {"passes": 1, "failures": 2, "all": 3}
@@ -23,19 +24,34 @@ def datalog_parameters(config: TestCellConfig, lot: str) -> dict[str, Any]:
     return {"DATALOGDATASETS": [[datalog.name_for(lot), []]], "DATALOGOPTION": _LOG_OPTIONS[datalog.log]}
 
 
+def on_datalog(turn: Turn, heard: Heard) -> None:
+    state, event = turn.state, heard.reading.event
+    others = tuple(each for each in state.datalogs if each != event.data.get("datalog"))
+    if event.type == "datalog.started" and event.data.get("live"):
+        state.datalogs, state.datalog_due = (*others, event.data["datalog"]), False
+    else:
+        state.datalogs = others
+
+
 def on_heard(turn: Turn, heard: Heard) -> None:
     state, type = turn.state, heard.reading.event.type
     if state.phase not in ("running", "empty"):
         return
     if type == "bin.result":
-        _on_result(turn, heard)
+        results.on_result(turn, heard)
     elif type == "tester.aborted" and state.run:
-        state.run.results, state.run.answered = {}, True
+        state.run.results, state.run.provisional, state.run.repeated, state.run.answered = {}, {}, {}, True
         _give_up(turn, state.run, "tester_aborted", "ended the test abnormally")
     elif type in ("tester.aborted", "tester.ready") and not state.run:
-        state.owed_until_ms = None
+        state.owed = ()
     if "process_state" in heard.reading.roles:
         _follow_abort(turn)
+        if state.tester.state == "READY" and (state.owed or (state.run and _has_doubts(state.run))):
+            turn.poll_now("tester")
+
+
+def _has_doubts(run: Run) -> bool:
+    return bool(run.provisional or run.repeated)
 
 
 def on_told(turn: Turn) -> None:
@@ -43,61 +59,19 @@ def on_told(turn: Turn) -> None:
     if state.phase not in ("running", "empty"):
         return
     _follow_abort(turn)
-    if state.tester.state == "READY":
+    if state.run:
+        state.run.answered = state.tester.state == "READY"
+    elif state.owed and state.tester.state == "READY":
         # Its event may be just behind this answer, so that gets a little longer.
-        soon = turn.after(turn.config.poll)
-        if state.run:
-            state.run.until_ms, state.run.answered = min(state.run.until_ms, soon), True
-        elif state.owed_until_ms:
-            state.owed_until_ms = None
-            state.tester.retry_ms = soon
+        state.owed, state.tester.retry_ms = (), turn.after(turn.setting.late_events)
 
 
 def _follow_abort(turn: Turn) -> None:
     state = turn.state
     if state.tester.state in _UNLOADED and state.tester.program == "ready":
-        state.tester.program, state.owed_until_ms = "none", None
-        state.run = None
+        state.tester.program, state.owed, state.run = "none", (), None
         text = f"has left its program ({state.tester.state}). `resume` selects it again."
         turn.hold("tester_aborted", f"{turn.name('tester')} {text}")
-
-
-def _on_result(turn: Turn, heard: Heard) -> None:
-    state, run, units = turn.state, turn.state.run, heard.reading.event.data["units"]
-    named = [unit["unit"] for unit in units if unit["unit"] is not None]
-    if any(each in turn.lot.last_units for each in named):
-        why = "it names a unit that is binned already"
-    elif run is None:
-        why, state.owed_until_ms = "no test was under way", None
-    elif run.start == "sent" and state.owed_until_ms:
-        why, state.owed_until_ms = "it may belong to a test that was given up", None
-    elif run.start != "accepted" and heard.spooled and not named:
-        why = "it is from the spool and names no unit, and START may not have arrived"
-    else:
-        results = dict(run.results)
-        for site, unit in _by_site(turn, heard.reading):
-            bin = unit["hard_bin"]
-            usable = type(bin) is int and 0 <= bin < 2**32 and results.get(site, unit) == unit
-            if site in run.sites:
-                results[site] = unit if usable else None
-        run.results, run.answered = results, run.answered or len(units) > 1
-        return
-    turn.publish("cell.result_ignored", units=units, why=why)
-
-
-def _by_site(turn: Turn, reading: Reading) -> list[tuple[int, dict[str, Any]]]:
-    """By the handler's site numbers."""
-    units, mapped, touchdown = reading.event.data["units"], turn.config.tester_sites, turn.state.touchdown
-    if reading.first("site") is None:
-        # A list that leaves sites out could be shifted.
-        bins = sum(len(each) if isinstance(each, list) else 1 for each in reading.roles.get("hard_bin", ()))
-        whole = turn.config.results_by_position and touchdown and bins == touchdown.sites
-        sited = [(unit["site"] or 1, unit) for unit in units] if whole else []
-    elif mapped:
-        sited = [(mapped.index(unit["site"]) + 1, unit) for unit in units if unit["site"] in mapped]
-    else:
-        sited = [(unit["site"], unit) for unit in units if type(unit["site"]) is int]
-    return [(site, unit | {"site": site}) for site, unit in sited]
 
 
 def on_start_answered(turn: Turn, verdict: Verdict, answer: Answered) -> None:
@@ -105,38 +79,69 @@ def on_start_answered(turn: Turn, verdict: Verdict, answer: Answered) -> None:
     if run is None:
         return
     if verdict == "done":
-        run.start, run.until_ms, state.owed_until_ms = (
-            "accepted",
-            turn.after(turn.config.result_timeout),
-            None,
-        )
+        run.start = "accepted"
     elif verdict == "unknown":
-        run.start, state.tester.poll_ms = "unknown", 0
-        if state.owed_until_ms:
-            run.sites = ()  # no result could be told from the one that is still owed
+        run.start = "unknown"
+        turn.poll_now("tester")
     else:
-        state.run = None
+        state.run, state.datalog_due = None, False
         if verdict == "no":
             turn.hold("tester_command", f"START on {turn.name('tester')}: {answer.error}")
 
 
-def settle_run(turn: Turn) -> None:
+def settle_run(turn: Turn) -> Wait | None:
     """A result counts only once START is answered: a tester that refuses it was testing something else."""
-    run = turn.state.run
+    state, run = turn.state, turn.state.run
     if run is None or run.start == "sent":
-        return
-    if run.sites and len(run.results) == len(run.sites):
+        return None
+    if len(run.results) == len(run.sites):
         run.answered = True
-        if all(run.results.values()):
-            turn.state.run, turn.lot.rejects_in_a_row = None, 0
-            if touchdown := _touchdown_of(turn, run):
-                _keep(turn, touchdown, run)
-            return
-    elif not turn.reached(run.until_ms):
-        turn.watch("tester")
+        _end_run(turn, run)
+        return None
+    turn.watch("tester")
+    earlier = state.touchdown.earlier if state.touchdown else {}
+    expected = {site for site, id in run.repeated.items() if site in earlier and earlier[site]["unit"] == id}
+    filled = set(run.sites) <= {*run.results, *run.provisional, *expected}
+    # Without its state we cannot see that it is done. Results that are unlikely to be repeats are as good.
+    done = run.answered or (filled and not run.owed and not turn.setting.tells_state["tester"])
+    # The time that it was away does not count against it.
+    what = f"test {run.touchdown} {len(run.sites)} {done} {turn.links[turn.name('tester')].period}"
+    seconds = turn.setting.late_events if done else turn.config.result_timeout
+    return Wait(what, min(seconds, turn.config.result_timeout), partial(_end_run, turn, run), asks=not done)
+
+
+def _end_run(turn: Turn, run: Run) -> None:
+    touchdown = _touchdown_of(turn, run)
+    over = run.answered or (turn.present("tester") and not turn.setting.tells_state["tester"])
+    if over and (run.start == "accepted" or not run.owed):
+        run.results = run.provisional | run.results
+    missing = [site for site in run.sites if not run.results.get(site)]
+    # Those may be new results of a retest, or old ones again. Testing once more will tell.
+    again = [site for site in missing if over and site in run.repeated and site not in run.results]
+    if missing != again:
+        listed = ", ".join(str(site) for site in missing)
+        _give_up(turn, run, "no_result", f"gave no usable result for site {listed}")
         return
-    missing = ", ".join(str(site) for site in run.sites if not run.results.get(site))
-    _give_up(turn, run, "no_result", "gave no usable result" + (f" for site {missing}" if missing else ""))
+    _close(turn, run)
+    turn.state.owed, turn.lot.rejects_in_a_row = (), 0
+    if touchdown:
+        _keep(turn, touchdown, run)
+        touchdown.named_once = {site: run.repeated[site] for site in again}
+
+
+def _close(turn: Turn, run: Run) -> None:
+    """The ids count even where the results do not."""
+    state, touchdown = turn.state, turn.state.touchdown
+    heard = [each for each in (*run.provisional.values(), *run.results.values()) if each]
+    results.remember(turn, heard)
+    named = {site: each for site, each in run.results.items() if each and each["unit"] is not None}
+    if touchdown and touchdown.number == run.touchdown:
+        touchdown.named = touchdown.named | {site: each["unit"] for site, each in named.items()}
+    elif touchdown and touchdown.replaces == run.touchdown and not touchdown.earlier_may_be_gone:
+        touchdown.earlier = touchdown.earlier | {
+            site: named[site] for site in touchdown.earlier if site in named
+        }
+    state.run, state.tester.timer.what = None, ""
 
 
 def _touchdown_of(turn: Turn, run: Run) -> Touchdown | None:
@@ -145,25 +150,26 @@ def _touchdown_of(turn: Turn, run: Run) -> Touchdown | None:
 
 
 def _keep(turn: Turn, touchdown: Touchdown, run: Run) -> None:
-    results = {site: each for site, each in run.results.items() if each}
-    touchdown.results = touchdown.results | results
+    usable = {site: each for site, each in run.results.items() if each}
+    touchdown.results = touchdown.results | usable
     recontact = turn.config.recontact
     if recontact.bins and touchdown.recontacts < recontact.times:
-        again = (site for site, each in results.items() if each["hard_bin"] in recontact.bins)
+        again = (site for site, each in usable.items() if each["hard_bin"] in recontact.bins)
         touchdown.recontact = tuple(sorted({*touchdown.recontact, *again}))
 
 
 def _give_up(turn: Turn, run: Run, reason: str, what: str) -> None:
+    """The test is not over until every site of it has reported, or the tester shows that it is ready."""
     state, config = turn.state, turn.config
-    state.run = None
-    state.tester.question = None
-    if not run.answered:
-        state.owed_until_ms, state.owed_waived = turn.after(config.result_timeout), False
+    _close(turn, run)
+    turn.heard_from("tester")
+    state.owed = () if run.answered else tuple(site for site in run.sites if site not in run.results)
+    state.owed_waived = False
     if (touchdown := _touchdown_of(turn, run)) is None:
         return
     turn.lot.rejects_in_a_row += 1
     if config.reject_bin is not None and turn.lot.rejects_in_a_row <= config.rejects_in_a_row:
-        if not state.hold:
+        if not turn.held:
             _keep(turn, touchdown, run)
             reject(turn, touchdown, reason)
     else:
@@ -177,26 +183,51 @@ def reject(turn: Turn, touchdown: Touchdown, reason: str) -> None:
     }
 
 
-def advance(turn: Turn) -> None:
+def advance(turn: Turn) -> Wait | None:
     state, touchdown = turn.state, turn.state.touchdown
     if state.tester.program != "ready":
-        if problem := select(turn, "tester"):
-            state.tester.program = "none"
-            turn.hold("tester_command", problem)
-        return
+        return select(turn, "tester")
     if not touchdown or not touchdown.untested or touchdown.stage != "loaded" or touchdown.recontact:
-        return
+        return None
     interrupted = (state.pause_wanted or state.site_changes) and handler.between_units(turn)
     if state.run or state.doubt or state.paused or interrupted or state.resume_wanted:
-        return
-    if not state.handler.present or state.handler.command or state.handler.state in handler.STANDING:
-        return
-    if state.owed_until_ms and not state.owed_waived:
+        return None
+    if not turn.present("handler") or state.handler.command or state.handler.state in handler.STANDING:
+        return None
+    if wait := _await_tester(turn):
+        return wait
+    right = [programs.is_right(turn, part) for part in ("handler", "tester")]
+    if all(right) and turn.free("tester"):
+        _start(turn, touchdown)
+    return None
+
+
+def _await_tester(turn: Turn) -> Wait | None:
+    state, config, name = turn.state, turn.config, turn.name("tester")
+    if not turn.present("tester"):
+        return turn.await_return("tester")
+    if state.owed and not state.owed_waived:
         turn.watch("tester")
-        if turn.reached(state.owed_until_ms):
-            turn.hold("no_result", f"{turn.name('tester')} may still be testing earlier units.")
-    elif turn.free("tester"):
-        mapped = turn.config.tester_sites
-        state.run = Run(touchdown.number, touchdown.untested, turn.after(turn.config.result_timeout))
-        sites = [mapped[site - 1] if mapped else site for site in touchdown.untested]
-        turn.send("tester", "START", sites, **datalog_parameters(turn.config, turn.lot.id))
+        text = f"{name} may still be testing earlier units."
+        return Wait(text, config.result_timeout, partial(turn.hold, "no_result", text))
+    # Without a buffer, the next test would overwrite what the last one has logged.
+    if state.datalogs:
+        text = f"the datalog of {name}'s last test has not been read within {config.setup_timeout:g} s."
+        return turn.await_or_hold("datalog", text, config.setup_timeout)
+    if state.datalog_due:
+        return Wait("its datalog", turn.setting.late_events, partial(_expect_no_datalogs, turn), asks=False)
+    return None
+
+
+def _expect_no_datalogs(turn: Turn) -> None:
+    turn.state.datalog_due = turn.lot.announces_datalogs = False
+
+
+def _start(turn: Turn, touchdown: Touchdown) -> None:
+    state, mapped, datalog = turn.state, turn.config.tester_sites, turn.config.datalog
+    state.run = Run(touchdown.number, touchdown.untested, owed=state.owed)
+    turn.lot.echo = max(turn.lot.echo - 1, 0)
+    always_logs = datalog is not None and (datalog.mode, datalog.log, datalog.plan) == ("live", "all", None)
+    state.datalog_due = always_logs and turn.lot.announces_datalogs
+    sites = [mapped[site - 1] if mapped else site for site in touchdown.untested]
+    turn.send("tester", "START", sites, **datalog_parameters(turn.config, turn.lot.id))

@@ -1,6 +1,7 @@
 """One step in the making: the next state, and what is published and sent with it."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, Final, Literal
 
 from eap.config.commands import Command, build
@@ -9,8 +10,10 @@ from eap.config.tool import ToolConfig
 from eap.events.alarms import step_alarms
 from eap.events.model import Event
 from eap.events.reports import Reading, Roles
+from eap.flows.evidence import Inquiry
 from eap.flows.flow import Action, Answered
 from eap.flows.test_cell.state import Hold, Lot, Side, State
+from eap.flows.waits import Timer, Wait, Waits
 from eap.secs.errors import EncodeError
 from eap.secs.shapes import Id
 
@@ -19,10 +22,12 @@ Verdict = Literal["done", "later", "no", "unknown"]
 HELD: Final = "cell:held"
 """The id of the alarm that stands for a hold."""
 
+_POLL: Final = "poll"
+_LATE_EVENTS: Final = 2
 _NOT_NOW, _ALREADY = 2, 5
 _ASKED: Final[dict[Part, tuple[str, ...]]] = {
-    "handler": ("process_state", "sites_loaded", "unit_count"),
-    "tester": ("process_state",),
+    "handler": ("process_state", "sites_loaded", "unit_count", "selected_recipe"),
+    "tester": ("process_state", "selected_recipe"),
 }
 
 
@@ -39,6 +44,18 @@ class Setting:
         self.tells_state = {
             part: bool(tool.variable_with("process_state")) for part, tool in self.tools.items()
         }
+        self.tells_recipe = {
+            part: bool(tool.variable_with("selected_recipe")) for part, tool in self.tools.items()
+        }
+        self.asked = {
+            part: [name for name, each in tool.variables.items() if each.role in _ASKED[part]]
+            for part, tool in self.tools.items()
+        }
+        self.late_events = min(config.poll, _LATE_EVENTS)
+        """Seconds by which an event may lag behind an answer."""
+
+    def part(self, tool: str) -> Part:
+        return "handler" if tool == self.config.handler else "tester"
 
     def declared(self, part: Part, name: str) -> Command:
         return self.tools[part].commands.get(name) or standard_commands(part)[name]
@@ -55,13 +72,13 @@ class Setting:
         return None
 
 
-class Turn:
+class Turn(Inquiry):
     def __init__(self, setting: Setting, state: State, now_ms: int) -> None:
         self.setting, self.config, self.now_ms = setting, setting.config, now_ms
         self.state = state.draft()
-        self.state.wake_ms = None
+        super().__init__(self.state, [self.config.handler, self.config.tester])
+        self.waits = Waits(self, now_ms)
         self.events: list[Event] = []
-        self.actions: list[Action] = []
 
     @property
     def lot(self) -> Lot:
@@ -85,11 +102,8 @@ class Turn:
     def after(self, seconds: float) -> int:
         return self.now_ms + round(seconds * 1000)
 
-    def reached(self, time_ms: int) -> bool:
-        """If it is not, the flow is woken when it is."""
-        if self.now_ms < time_ms:
-            self.state.wake_ms = min(time_ms, self.state.wake_ms or time_ms)
-        return self.now_ms >= time_ms
+    def present(self, part: Part) -> bool:
+        return self.is_ours(self.name(part))
 
     def publish(self, type: str, **data: Any) -> None:
         self.events.append(Event(type, {"lot": self.lot_id, **data}))
@@ -97,17 +111,19 @@ class Turn:
     def free(self, part: Part) -> bool:
         """Whether the tool can be sent a command now."""
         side = self.side(part)
-        return side.present and side.command is None and self.reached(side.retry_ms)
+        return self.present(part) and side.command is None and self.waits.passed(side.retry_ms)
 
     def send(self, part: Part, name: str, value: Any = None, **more: Any) -> None:
         main = main_parameter(part, name, self.setting.declared(part, name))
-        self.act(part, name, "command", {"name": name, "parameters": ({main: value} if main else {}) | more})
+        self.order(
+            part, name, "command", {"name": name, "parameters": ({main: value} if main else {}) | more}
+        )
 
-    def act(self, part: Part, what: str, op: str, arguments: dict[str, Any]) -> None:
+    def order(self, part: Part, what: str, op: str, arguments: dict[str, Any]) -> None:
         side = self.side(part)
         side.command, side.ticket = what, f"{what} {self.number()}"
-        side.question, side.poll_ms = None, self.after(self.config.poll)
-        self.actions.append(Action(self.name(part), op, arguments, side.ticket))
+        self.heard_from(part)
+        self.act(Action(self.name(part), op, arguments, side.ticket))
 
     def verdict(self, part: Part, command: str, answer: Answered) -> Verdict:
         """`later`: surely not carried out, and worth another try."""
@@ -127,17 +143,39 @@ class Turn:
     def variables(self, part: Part, *roles: str) -> list[str]:
         return [name for name, each in self.setting.tools[part].variables.items() if each.role in roles]
 
-    def ask(self, part: Part) -> None:
-        """For the tool's state, at most once per `poll`."""
+    def questions_for(self, tool: str) -> list[str]:
+        return ["status"]
+
+    def arguments_of(self, tool: str, op: str) -> dict[str, Any]:
+        return {"variables": self.setting.asked[self.setting.part(tool)]}
+
+    def may_ask(self, tool: str, op: str) -> bool:
+        return bool(self.setting.asked[self.setting.part(tool)])
+
+    def inquire(self, part: Part) -> bool:
+        """Have the tool say how it stands, unless that is under way. False if it will not."""
+        tool = self.name(part)
+        return self.is_asked(tool) or self.ask(
+            tool, "status", blocks=False, **self.arguments_of(tool, "status")
+        )
+
+    def poll(self, part: Part) -> None:
+        """Ask after `poll` seconds of silence."""
         side = self.side(part)
-        if side.present and not side.question and not side.command and self.reached(side.poll_ms):
-            side.question = f"question {self.number()}"
-            variables = self.variables(part, *_ASKED[part])
-            self.actions.append(Action(self.name(part), "status", {"variables": variables}, side.question))
+        if self.present(part) and not side.command and not self.is_asked(self.name(part)):
+            self.waits.keep(side.poll, Wait(_POLL, self.config.poll, partial(self.inquire, part), asks=False))
 
     def watch(self, part: Part) -> None:
         if self.setting.tells_state[part]:
-            self.ask(part)
+            self.poll(part)
+
+    def poll_now(self, part: Part) -> None:
+        self.side(part).poll = Timer(_POLL)
+
+    def heard_from(self, part: Part) -> None:
+        """That is newer than any answer on its way, and ends the silence."""
+        self.outdate(self.name(part))
+        self.side(part).poll = Timer()
 
     def told(self, part: Part, answer: Answered) -> Roles:
         """The answer to a `status`, by role."""
@@ -147,17 +185,34 @@ class Turn:
             roles.setdefault(variables[name].role or "", []).append(value)
         return roles
 
-    def hold(self, reason: str, text: str) -> None:
-        """The first cause stands. Nothing is sent to a tool until the hold ends."""
+    @property
+    def held(self) -> bool:
+        """Until a person ends it."""
+        return self.state.hold is not None and not self.state.hold.lifts
+
+    def hold(self, reason: str, text: str, *, lifts: bool = False) -> None:
+        """The first cause stands, unless it would end by itself. Nothing is sent to a tool until the hold ends."""
+        if not lifts and not self.held:
+            self.release()
         if self.state.hold is None:
-            self.state.hold = Hold(reason, text)
+            self.state.hold = Hold(reason, text, lifts)
             touchdown = self.state.touchdown
             self.publish("cell.held", reason=reason, text=text, sites=touchdown.loaded if touchdown else ())
             self.set_alarm(HELD, "error", text)
 
+    def await_or_hold(self, reason: str, text: str, seconds: float) -> Wait:
+        """A wait that holds the cell when it is overdue, and ends that hold when it ends after all."""
+        return Wait(text, seconds, partial(self.hold, reason, text, lifts=True))
+
+    def await_return(self, part: Part) -> Wait:
+        text = f"{self.name(part)} has been away, off line or local for {self.config.setup_timeout:g} s."
+        return self.await_or_hold("tool_away", text, self.config.setup_timeout)
+
     def release(self) -> None:
         if hold := self.state.hold:
             self.state.hold = None
+            for side in (self.state.handler, self.state.tester):
+                side.timer = Timer() if side.timer.expired else side.timer
             self.publish("cell.released", reason=hold.reason)
             self.clear_alarm(HELD)
 

@@ -19,7 +19,7 @@ class Judge:
         self.sorted = []
         """The sites and bins of each BIN-UNITS that the handler took."""
         self.end = None
-        self.rejected = 0
+        self._announced = []
 
     @property
     def calm(self):
@@ -29,7 +29,13 @@ class Judge:
         return self.told
 
     def on_heard(self, type, roles):
-        pass
+        if type == "handler.units_ready":
+            self.loaded |= self._announced[roles["serial"]]
+
+    def on_announcement(self, handler):
+        """It counts once it is heard. Gives its number."""
+        self._announced.append({(handler.touchdown, unit) for unit in handler.sockets.values()})
+        return len(self._announced) - 1
 
     def on_action(self, action):
         if action.tool == "TS" and action.arguments.get("name") == "START":

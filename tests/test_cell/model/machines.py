@@ -26,7 +26,7 @@ class Unit:
 
 class Machine:
     def __init__(self, sequence, id):
-        self.sequence, self.id, self.roles = sequence, id, sequence.setup.variables(id)
+        self.sequence, self.id, self.roles = sequence, id, (*sequence.setup.variables(id), "serial")
         self.state, self.program, self.loads = "IDLE", "OLD", None
         self.job = 0
         """Whatever was to happen under an earlier number is called off."""
@@ -85,7 +85,7 @@ class Handler(Machine):
         return super().values() | {"sites_loaded": loaded, "unit_count": self.count}
 
     def status(self, variables):
-        if "sites_loaded" in variables and self.sockets:
+        if "sites_loaded" in variables and self.state == "AWAITING COMMAND":
             self.sequence.judge.on_sighting(self)
         return super().status(variables)
 
@@ -109,9 +109,8 @@ class Handler(Machine):
         self.announce() if self.sockets else self.emit("handler.last_unit", unit_count=self.count)
 
     def announce(self):
-        self.sequence.judge.on_sighting(self)
-        values = self.values()
-        self.emit("handler.units_ready", sites_loaded=values["sites_loaded"], unit_count=self.count)
+        loaded, serial = self.values()["sites_loaded"], self.sequence.judge.on_announcement(self)
+        self.emit("handler.units_ready", sites_loaded=loaded, unit_count=self.count, serial=serial)
 
     def bin_units(self, bins):
         self.need("AWAITING COMMAND")

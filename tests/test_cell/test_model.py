@@ -1,0 +1,34 @@
+"""The pure flow against the true model. `python -m tests.test_cell.model 100000` is the long run."""
+
+import pytest
+
+from eap.flows.test_cell import programs, results, sockets, tester
+from eap.flows.waits import Waits
+from tests.support.model_runs import run
+from tests.test_cell.model import faults
+from tests.test_cell.model.sequence import Sequence
+
+EACH = 500
+
+
+@pytest.mark.parametrize("first", [0, EACH])
+def test_no_sequence_ends_wrongly(first):
+    counts, findings = run(Sequence, range(first, first + EACH))
+    assert findings == {}
+    assert all(counts[each] for each in ("lot.completed", "cell.held", "cell.unaccounted", "without faults"))
+    assert sum(bool(counts[f"fault {each}"]) for each in faults.ALL) > 0.8 * len(faults.ALL)
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "broken", "kind"),
+    [
+        (results, "remember", lambda *_: None, "another's bin"),
+        (programs, "_fits", lambda *_: True, "wrong program"),
+        (sockets, "write_off", lambda *_: None, "lost unit"),
+        (tester, "on_datalog", lambda *_: None, "datalog"),
+        (Waits, "keep", lambda *_: False, "hang"),
+    ],
+)
+def test_the_model_finds_a_flow_that_lacks_a_safeguard(monkeypatch, owner, name, broken, kind):
+    monkeypatch.setattr(owner, name, broken)
+    assert any(kind in run(Sequence, [seed])[1] for seed in range(1000))
