@@ -2,7 +2,7 @@
 
 import pytest
 
-from eap.secs.items import U1, A
+from eap.secs.items import BOOLEAN, U1, A, L
 from eap.sim.control import State
 from eap.sim.core import Silence
 from eap.sim.gem300.ports import Carrier
@@ -234,3 +234,140 @@ async def test_the_mes_can_ask_what_the_flow_asks(floor):
     assert control == {"process_jobs": ["C1-PJ"], "carriers": ["C1"], "output_carriers": []}
     assert await floor.do("substrates", "PR") == {"C1-G1": "processed", "C1-G2": "needs_processing"}
     assert (await floor.do("states", "PR"))["control"] == "online_remote"
+
+
+def keep_back_events(tool):
+    """Its events wait in the tool, while it goes on answering. Gives the function that lets them go, at once."""
+    kept, send = [], tool.send
+
+    async def keep(*message):
+        kept.append(message)
+        return True
+
+    def let_go():
+        tool.send = send
+        for stream, function, item in kept:
+            if item:
+                tool.tell(stream, function, item)
+
+    tool.send = keep
+    return let_go
+
+
+async def test_events_that_an_answer_has_overtaken_do_not_end_the_next_carriers_lot(floor):
+    cell = await Glass(floor, links=1, one_event=False).start(event_timeout=0.2)
+    await cell.job()
+    cell.load()
+    await cell.event("lot.completed")
+    await cell.given_back()
+    let_go = keep_back_events(cell.efem)
+    cell.ports.unload(1)
+    cell.load("C2")
+    await cell.event("carrier.waiting", carrier="C2")
+    await cell.job("C2", output_carrier="OUT")
+    await until(lambda: len(heard(cell.efem, "S3F17")) > 2)
+    let_go()
+    cell.load("OUT", [], port=2)
+    await cell.event("lot.completed", lot="LOT-C2", units=2)
+    assert cell.events("lot.aborted") == []
+
+
+async def test_glass_whose_events_are_still_queued_is_never_called_not_processed(floor):
+    cell = await Glass(floor, links=1).without("Substrate").start(event_timeout=0.2)
+    cell.line.gate.clear()
+    await cell.job()
+    cell.load()
+    await cell.event("job.process_started")
+    keep_back_events(cell.tool)
+    cell.line.gate.set()
+    assert set((await cell.event("lot.completed"))["substrates"].values()) == {"unknown"}
+
+
+async def test_a_slot_that_gave_a_wrong_id_is_unknown_if_the_tool_runs_it_all_the_same(floor):
+    cell = await stalled(floor)
+    for tool in cell.links.values():
+        tool.handlers[16, 27] = lambda item: L(BOOLEAN(False), L(U1(17), A("no")))
+    await cell.efem.report("GlassIDRead", SubstrateID=A("ZZ"), SlotID=U1(2), CarrierID=A("C1"))
+    await cell.event("job.held")
+    cell.stall.end()
+    assert (await cell.event("lot.completed"))["substrates"] == {"C1-G1": "processed", "C1-G2": "unknown"}
+
+
+async def test_a_job_with_another_recipe_is_found_without_its_event_and_no_release_starts_it(floor):
+    cell = await Glass(floor).start(event_timeout=0.2)
+    cell.fault("other-recipe")
+    cell.fault("lose=ProcessJobQueued")
+    await cell.job()
+    cell.load()
+    await cell.event("job.held")
+    await floor.do("release", "GL", carrier="C1", then="resume")
+    assert "with the recipe COAT-BOTTOM" in (await cell.event("job.held", 2))["reason"]
+    assert cell.starts() == {}
+    cell.line.process_jobs.jobs["C1-PJ"].recipe = "COAT-TOP"
+    await floor.do("release", "GL", carrier="C1", then="resume")
+    await cell.event("lot.completed")
+
+
+async def test_a_queued_lot_that_begins_on_a_tool_in_maintenance_is_paused_until_that_ends(floor):
+    cell = await stalled(floor)
+    second = await cell.job("C2")
+    cell.load("C2", port=2)
+    await until(lambda: len(cell.starts()) == 2)
+    await cell.tool.report("EquipmentMaintenance", EquipmentState=A("MAINTENANCE"))
+    await cell.event("job.held", lot="LOT-C2")
+    cell.stall.end()
+    await cell.event("job.control_paused", control_job=second)
+    await cell.tool.report("EquipmentIdle", EquipmentState=A("IDLE"))
+    await cell.event("lot.completed", lot="LOT-C2", units=2)
+    assert cell.events("model.violated") == []
+
+
+@pytest.mark.parametrize("then", ["complete", "forget"])
+async def test_a_job_that_a_person_ends_before_its_start(floor, then):
+    cell = await Glass(floor).start(event_timeout=0.1)
+    cell.fault("down")
+    await cell.job()
+    cell.load()
+    await cell.event("job.held")
+    await floor.do("release", "GL", carrier="C1", then=then)
+    await cell.event("lot.completed" if then == "complete" else "lot.aborted", units=0)
+    assert cell.events("lot.started") == []
+    if then == "complete":
+        await until(lambda: not cell.jobs_left())
+        await cell.given_back()
+    else:
+        asked = len(heard(cell.efem, "S14F1"))
+        await until(lambda: len(heard(cell.efem, "S14F1")) > asked + 10)
+        assert (heard(cell.efem, "S3F17", "S16F27"), len(cell.jobs_left())) == (["S3F17"], 3)
+
+
+async def test_a_carrier_that_was_moved_to_another_port_in_a_gap_keeps_its_job(floor):
+    cell = await Glass(floor, links=1).start()
+    carrier = cell.load()
+    await cell.event("carrier.waiting")
+    cell.efem.control.enter(State.EQUIPMENT_OFFLINE)
+    await until(lambda: not cell.state()["ready"])
+    cell.ports.unload(1)
+    cell.ports.load(2, carrier)
+    await cell.job()
+    cell.efem.control.enter(State.REMOTE)
+    assert (await cell.event("lot.completed"))["port"] == 2
+
+
+async def test_a_carrier_that_was_run_by_hand_runs_again_only_by_a_release_and_is_not_left_in_silence(floor):
+    cell = await Glass(floor, links=1).start(event_timeout=0.05)
+    by_hand = cell.fault("run-by-hand")
+    cell.load()
+    await cell.event("carrier.waiting")
+    await until(lambda: floor.state("PR")["stage"] != "ready")
+    by_hand.end()
+    await cell.event("carrier.stuck")
+    await cell.job()
+    await cell.event("job.held")
+    await until(
+        lambda: (
+            {each["state"] for job in cell.state()["jobs"] for each in job["slots"].values()} == {"unknown"}
+        )
+    )
+    await floor.do("release", "GL", carrier="C1", then="resume")
+    await cell.event("lot.completed", units=2)

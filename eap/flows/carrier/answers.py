@@ -10,7 +10,8 @@ from eap.flows.carrier.work import Work, kind_of
 from eap.flows.evidence import Source
 from eap.flows.flow import Action, Answered
 
-_NO_SUCH_OBJECT, _WRONG_STATE, _CARRIER_MISSING, _NOT_NOW = 3, 17, 50, 32769
+_NO_SUCH_OBJECT, _WRONG_STATE, _CARRIER_MISSING = 3, 17, 50
+_NOT_NOW: Final = {15, 32769}
 _BAD_RECIPE: Final = {21, 28}
 _CAACK_NOT_NOW, _CAACK_WRONG_STATE = 2, 5
 
@@ -54,6 +55,8 @@ def _on_told(work: Work, answered: Answered) -> None:
     tool, op, result = answered.action.tool, answered.action.op, answered.result
     if op == "recipe_check":
         recipes.on_answer(work, answered)
+    elif op == "process_job_details":
+        job_facts.on_process_job_details(work, result if answered.status == "ok" else {})
     elif answered.status != "ok":
         pass  # what the events have said stands
     elif op == "carriers":
@@ -64,8 +67,6 @@ def _on_told(work: Work, answered: Answered) -> None:
         job_facts.on_process_jobs(work, result)
     elif op == "control_job_details":
         job_facts.on_control_job_details(work, tool, result)
-    elif op == "process_job_details":
-        job_facts.on_process_job_details(work, result)
     elif op == "substrates":
         glass_facts.on_substrates(work, result)
     else:
@@ -89,7 +90,7 @@ def _on_passed_on(work: Work, run: Run | None, answered: Answered) -> None:
         "job.commanded", run, command=asked, to=action.tool, status=answered.status, error=answered.error
     )
     if run:
-        pausing.on_answer(work, run, answered, not_now=_NOT_NOW in _codes(answered))
+        pausing.on_answer(work, run, answered, not_now=bool(_NOT_NOW & _codes(answered)))
 
 
 def take_effect(work: Work, subject: Carrier | Run, action: Action, source: Source) -> None:
@@ -154,8 +155,8 @@ def _on_carrier_refusal(work: Work, carrier: Carrier, answered: Answered) -> Non
     work.reconcile()
     if carrier.stage != _CARRIER_MOVES[kind][0]:
         return
-    too_early = kind == "recreate" and code == _CAACK_WRONG_STATE
-    if (code == _CAACK_NOT_NOW or _NOT_NOW in codes or too_early) and work.put_off(carrier):
+    too_early = kind == "recreate" and code == _CAACK_WRONG_STATE and not carrier.may_stay_as_it_is
+    if (code == _CAACK_NOT_NOW or _NOT_NOW & codes or too_early) and work.put_off(carrier):
         return
     if kind == "cancel" and carrier.by_port and codes & {_CARRIER_MISSING, _NO_SUCH_OBJECT}:
         carrier_facts.leave(work, carrier, "absent")
@@ -175,7 +176,7 @@ def _on_job_refusal(work: Work, run: Run, answered: Answered) -> None:
     if kind != "start" and kind != "undo":
         _drop_unmade(work, run, answered)
     work.reconcile()
-    if _NOT_NOW in codes and work.put_off(run):
+    if _NOT_NOW & codes and work.put_off(run):
         _try_again(run, action)
     elif kind == "undo":
         if codes == {_NO_SUCH_OBJECT}:

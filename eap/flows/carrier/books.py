@@ -29,6 +29,8 @@ def _state(work: Work, run: Run, slot: int, ran_to_end: bool) -> str:
     if fault := next((each for each in (glass.state, glass.answer) if each in FAULTS), None):
         return fault
     outcomes = {_outcome(work, run, job, slot, ran_to_end) for job in run.order.jobs_in(slot)}
+    if glass.unverified:
+        return "unknown"
     if outcomes == {"processed"}:
         return "processed"
     # That none of our jobs has had it is not enough, if someone else's may have.
@@ -69,7 +71,11 @@ def _outcome(work: Work, run: Run, job: ProcessJob, slot: int, ran_to_end: bool)
     if alone and glass.answer == "needs_processing" and not _may_have_forgotten(work, run):
         return "not_processed"
     never_ran = state == "cancelled" or (state == "queued" and work.can_answer(layout.tool, "process_jobs"))
-    if glass.answer == "in_process" or (never_ran and ran_to_end and not keeps_states(work)):
+    if (
+        glass.answer == "in_process"
+        or (glass.answer == "processed" and not glass.done)
+        or (never_ran and ran_to_end and not keeps_states(work))
+    ):
         return "unknown"
     return "not_processed" if never_ran or _stayed_in_its_slot(work, run, glass) else "unknown"
 
@@ -106,8 +112,15 @@ def _stayed_in_its_slot(work: Work, run: Run, glass: Glass) -> bool:
         may_have = run.started_ms or work.unsettled(run, "start")
         return not may_have or all(each.access and each.access.source == "answer" for each in carriers)
     # Any one event may be lost, so silence counts only if at least two would have been.
-    missing = [each for each in ON_ITS_WAY if each in work.layout.all_roles and each not in glass.signs]
+    roles = [work.layout.roles[tool] for tool in work.layout.links if has_caught_up(work, run, tool)]
+    missing = [each for each in ON_ITS_WAY if any(each in its for its in roles) and each not in glass.signs]
     return len(missing) >= 2 and "substrate.started" in missing
+
+
+def has_caught_up(work: Work, run: Run, tool: str) -> bool:
+    """Whether the link has reported the run's end, and so all that came before it."""
+    jobs_ended = tool == work.layout.tool and all(job.id in run.ends_heard for job in run.order.jobs)
+    return tool in run.ends_heard or jobs_ended
 
 
 def shown_state(run: Run, slot: int) -> str:
@@ -115,6 +128,8 @@ def shown_state(run: Run, slot: int) -> str:
     jobs, glass = run.order.jobs_in(slot), run.glass.get(run.order.substrates[slot], _NOTHING_HEARD)
     if glass.state or not jobs:
         return glass.state or "skipped"
+    if glass.unverified or (run.touched and not glass.begun):
+        return "unknown"
     if len(glass.begun) > len(glass.done):
         return "in_process"
     return "processed" if len(glass.done) == len(jobs) else "partial" if glass.done else "needs_processing"

@@ -150,6 +150,7 @@ def on_event(work: Work, reading: Reading, states: dict[str, str]) -> None:
     if how:
         if carrier.presence.value != "ejected":
             carrier.presence = work.learn(efem, how, "event")
+        carrier.left_by_name |= text(reading, "carrier") is not None
         work.reconcile()
         return
     carrier.port = carrier.port or number(reading.first("port"))
@@ -281,7 +282,7 @@ def _on_listed(work: Work, carrier: Carrier, facts: dict[str, Any]) -> None:
         carrier = _visit_again(work, carrier, number(facts["location"]), slot_map, "answer")
         run = None
     unheard = work.unheard_since(carrier.presence)
-    carrier.left_early = False
+    carrier.left_early = carrier.left_by_name = False
     carrier.presence, carrier.shown = work.learn(efem, "present", "answer"), shown
     carrier.by_port &= carrier.stage in ("rejecting", "rejected") or carrier is not work.carrier(carrier.id)
     if facts["accessing"]:
@@ -324,6 +325,6 @@ def _is_new_visit(work: Work, carrier: Carrier, reread: bool) -> bool:
     if carrier.stage == "rejected":  # or the tool has not given it back after all
         return reread or work.is_stale(carrier.presence) or carrier.shown not in (None, *WAITS_FOR_HOST)
     if carrier.stage in ("finished", "recreating"):
-        return True
+        return reread or not carrier.taken_over
     run = work.run(carrier.run)
-    return reread and _has_left(carrier) and not (run and run.started_ms)
+    return reread and carrier.left_by_name and not (run and run.started_ms)

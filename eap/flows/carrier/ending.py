@@ -44,38 +44,51 @@ def _announce(work: Work, run: Run) -> None:
 def end_when_counted(
     work: Work, run: Run, then: Callable[[], None], *, ran_to_end: bool = False
 ) -> Wait | None:
-    """Where the books have gaps, the tool is asked for the glass, and late events get a moment."""
+    """Where the books have gaps, the tool is asked for the glass, and late events get their time."""
+    layout = work.layout
     states = set(books.states_of(work, run, ran_to_end=ran_to_end).values())
     gaps = states & ({"unknown", "not_processed", "partial"} if ran_to_end else {"unknown", "aborted"})
     # For some tools "complete" also means stopped, and only the carrier's state tells which.
-    unconfirmed = ran_to_end and not work.layout.reports_process_jobs and not any(run.glass.values())
+    unconfirmed = ran_to_end and not layout.reports_process_jobs and not any(run.glass.values())
     unconfirmed = unconfirmed and any(each.accessing == "in_access" for each in work.carriers_of(run))
-    if run.started_ms and (gaps or unconfirmed) and work.links[work.layout.tool].ready:
-        if gaps and not work.has_asked(work.layout.tool, "substrates"):
-            return None
-        if unconfirmed or gaps & set(books.states_of(work, run, ran_to_end=ran_to_end).values()):
-            return work.confirm("the last events", then)
-    then()
-    return None
+    if not (run.started_ms and (gaps or unconfirmed) and work.links[layout.tool].ready):
+        then()
+        return None
+    if gaps and not work.has_asked(layout.tool, "substrates"):
+        return None
+    # An answer may overtake a whole queue of events. The one that ends a job shows that those before it are in.
+    behind = layout.reports_process_jobs and not run.gap and not books.has_caught_up(work, run, layout.tool)
+    seconds = work.settings.event_timeout if behind and run.begun_ms else layout.late_events
+    return Wait(f"the events after {run.heard_ms}", seconds, then)
 
 
 def end(work: Work, run: Run, *, ran_to_end: bool = False, by_person: bool = False) -> None:
-    """`by_person`: they have taken over, and see to the carrier."""
-    state, order = work.state, run.order
+    """Tells the MES. `by_person`: what the tools have not said of its glass stays open."""
     if ran_to_end:
         work.begun(run)
-        if not run.reported_complete:
-            stop_left_over(work, run)
-    outcomes = [_end_lot(work, run, lot, ran_to_end, by_person) for lot in order.lots]
-    trouble = next((each for each in outcomes if each), None)
-    run.held, run.held_until, run.ended_ms, run.ended_well = None, None, work.now, trouble is None
+    if not run.told:
+        outcomes = [_end_lot(work, run, lot, ran_to_end, by_person) for lot in run.order.lots]
+        trouble = next((each for each in outcomes if each), None)
+        run.told, run.ended_well = True, trouble is None
+        for carrier in work.carriers_of(run) if trouble else ():
+            for follower in work.followers(carrier):
+                work.object_to(follower, f"the job before it on {carrier.id} did not end well: {trouble}")
+    run.held, run.held_until, run.to_pass_on = None, None, {}
+    # No tool has said that it is done, so a job that one still has would block its queue, or run on.
+    unsaid = (ran_to_end and not run.reported_complete) or (by_person and run.ending is None)
+    facts = [*run.control_jobs.values(), *(run.process_jobs.values() if by_person else ())]
+    if unsaid and any(each.value not in OVER for each in facts):
+        work.enter(run, "undoing")
+    else:
+        close(work, run)
+
+
+def close(work: Work, run: Run) -> None:
+    state, run.ended_ms, run.held = work.state, work.now, None
     work.enter(run, "ended")
     work.settle(work.doubts(run))
-    run.to_pass_on = {}
     for carrier in work.carriers_of(run):
-        for follower in work.followers(carrier) if trouble else ():
-            work.object_to(follower, f"the job before it on {carrier.id} did not end well: {trouble}")
-        _free(work, run, carrier, ran_to_end or by_person)
+        _free(work, run, carrier)
     # The run of a carrier that is still on its port stays, for the rest of its lot.
     spare = [each for each in work.runs("ended") if all(other.run != each.id for other in work.on_ports())]
     for old in sorted(spare, key=lambda each: each.ended_ms)[:-KEPT_ENDED]:
@@ -84,16 +97,13 @@ def end(work: Work, run: Run, *, ran_to_end: bool = False, by_person: bool = Fal
         forget(state, old.id)
 
 
-def stop_left_over(work: Work, run: Run) -> None:
-    """The lot is done, and a control job of it that one link still has would block that link's queue."""
-    for tool, fact in run.control_jobs.items():
-        if fact.value not in OVER and work.is_ours(tool):
-            work.send(tool, "passed_on", run, "control_job", job=run.id, command="stop")
-
-
 def _end_lot(work: Work, run: Run, lot: str, ran_to_end: bool, by_person: bool) -> str | None:
     """Gives what was wrong with it."""
     jobs, substrates = run.order.jobs_of(lot), books.states_of(work, run, lot, ran_to_end=ran_to_end)
+    if by_person and (run.ending is None or run.started_ms):  # they may have run it, or it may still run
+        substrates = {
+            id: "unknown" if each in ("not_processed", "partial") else each for id, each in substrates.items()
+        }
     unfinished = [f"{id} is {each}" for id, each in substrates.items() if each != "processed"]
     cut_short = [
         f"the process job {job.id} was {each}" for job in jobs if (each := run.job_state(job.id)) in CUT_SHORT
@@ -104,7 +114,7 @@ def _end_lot(work: Work, run: Run, lot: str, ran_to_end: bool, by_person: bool) 
     back = not by_person and all(each.stage != "left" for each in work.carriers_of(run))
     if len(run.order.lots) > 1 and whole and back:
         ending = None
-    if ending is None or (run.begun_ms and {"processed", "partial", "aborted"} & set(substrates.values())):
+    if run.begun_ms and (ending is None or {"processed", "partial", "aborted"} & set(substrates.values())):
         work.lot_begun(run, lot)
     _announce(work, run)
     summary: dict[str, Any] = {
@@ -121,12 +131,12 @@ def _end_lot(work: Work, run: Run, lot: str, ran_to_end: bool, by_person: bool) 
     return ", ".join(unfinished) or None
 
 
-def _free(work: Work, run: Run, carrier: Carrier, leave_it: bool) -> None:
+def _free(work: Work, run: Run, carrier: Carrier) -> None:
     if carrier.stage in ("left", "rejecting", "rejected"):
         return
     opened = carrier.accessed or carrier.ready_to_unload or (carrier.access is None and run.begun_ms)
-    if leave_it or opened or carrier.touched:
+    if run.ending is None or opened or carrier.touched or carrier.taken_over:
         carrier.done = sorted({*carrier.done, *run.order.slots})
         work.enter(carrier, "finished")
-    elif run.ending:
+    else:
         work.reject(carrier, *run.ending)

@@ -99,6 +99,9 @@ def _on_unexpected(work: Work, run: Run, about: dict[str, Any], why: str) -> Non
         if order.slot_of(id) and id:
             run.glass.setdefault(id, Glass()).misplaced = True
     if why not in run.objections and why not in run.waived:
+        for id in (expected, about["substrate"]):
+            if id and order.slot_of(id):
+                run.glass.setdefault(id, Glass()).unverified = True
         work.publish("substrate.unexpected", **about | {"expected": expected, "detail": why})
         work.object_to(run, why)
 

@@ -56,6 +56,7 @@ def on_control_job_event(work: Work, run: Run, tool: str, state: str, word: str)
     state = word if word in CUT_SHORT else "cancelled" if state == ABSENT else state
     if word == "completed" and tool not in run.reported_complete:
         run.reported_complete.append(tool)
+    run.ends_heard += [tool] * (state in OVER and tool not in run.ends_heard)
     fact = _by_event(work, tool, before, state)
     if run.stage == "ended":
         run.control_jobs[tool] = fact
@@ -80,6 +81,7 @@ def on_process_job_event(work: Work, run: Run, id: str, state: str, word: str) -
         state = word
     elif state == ABSENT:  # "finished", which follows any end
         state = "gone" if "job.process_completed" in work.layout.all_roles else "completed"
+    run.ends_heard += [id] * (state in OVER and id not in run.ends_heard)
     fact = run.process_jobs[id] = _by_event(work, work.layout.tool, before, state)
     if state == "completed" and (run.started_ms or work.unsettled(run, "start")):
         work.begun(run)
@@ -96,9 +98,10 @@ def _note_lot(work: Work, run: Run, id: str, fact: Fact[str]) -> None:
 
 
 def check_recipe_name(work: Work, run: Run, job: ProcessJob, recipe: str | None) -> None:
+    run.named += [job.id] * bool(recipe and job.id not in run.named)
     if recipe and recipe != job.recipe.strip():
-        work.object_to(
-            run, f"{work.layout.tool} has {job.id} with the recipe {recipe[:200]}, not {job.recipe}"
+        run.misnamed[job.id] = (
+            f"{work.layout.tool} has {job.id} with the recipe {recipe[:200]}, not {job.recipe}"
         )
 
 
@@ -131,6 +134,8 @@ def on_process_jobs(work: Work, found: dict[str, str | None]) -> None:
             if id in sent and id in before:
                 _not_ours(work, run, id, f"{tool} had a process job {id} before we made ours")
             review |= id in found and (id in sent or (known is not None and work.is_stale(known)))
+            if found.get(id) not in (None, "queued", *OVER) and id in run.ends_heard:
+                run.ends_heard.remove(id)
             run.process_jobs[id] = _by_answer(work, tool, known, found, id)
             _note_lot(work, run, id, run.process_jobs[id])
         work.settle(doubts)
@@ -149,8 +154,9 @@ def on_control_jobs(work: Work, tool: str, found: dict[str, str | None]) -> None
             _not_ours(work, run, tool, f"{tool} had a control job {run.id} before we made ours")
         review |= run.id in found and (bool(doubts) or (known is not None and work.is_stale(known)))
         fact = _by_answer(work, tool, known, found, run.id)
-        if fact.value not in OVER and found[run.id] and tool in run.reported_complete:
-            run.reported_complete.remove(tool)
+        if fact.value not in OVER and found[run.id]:  # an event that said otherwise was a stray one
+            run.reported_complete = [each for each in run.reported_complete if each != tool]
+            run.ends_heard = [each for each in run.ends_heard if each != tool]
         set_control_job(work, run, tool, fact)
     for run in work.runs("ended"):
         if tool in run.control_jobs:
@@ -203,7 +209,13 @@ def on_process_job_details(work: Work, found: dict[str, dict[str, Any]]) -> None
     tool = work.layout.tool
     for run in work.runs(*ACTIVE):
         for job in run.order.jobs:
+            recipe, doubted = found.get(job.id, {}).get("recipe"), run.to_recheck.pop(job.id, None)
+            if doubted and not recipe:
+                run.misnamed[job.id] = doubted
             if job.id in run.process_jobs and job.id in found:
+                check_recipe_name(work, run, job, recipe)
+                if job.id in run.misnamed and job.id not in (*run.made, *run.not_ours):
+                    run.not_ours.append(job.id)
                 for difference in _differences(work, run, job, found[job.id]):
                     _not_ours(work, run, job.id, f"{tool} has {job.id} with {difference}")
     for id in others_open(work, tool, "process_jobs"):
@@ -217,8 +229,6 @@ def on_process_job_details(work: Work, found: dict[str, dict[str, Any]]) -> None
 
 def _differences(work: Work, run: Run, job: ProcessJob, details: dict[str, Any]) -> Iterator[str]:
     """In what the tool says of it. What it does not say is no difference."""
-    if details["recipe"] and details["recipe"] != job.recipe.strip():
-        yield f"the recipe {details['recipe'][:200]}, not {job.recipe}"
     material = {carrier: sorted(slots) for carrier, slots in details["carriers"].items()}
     if material and material != {run.order.carrier: sorted(job.slots)}:
         yield "other material: " + "; ".join(f"{id}, slots {slots}" for id, slots in material.items())[:200]

@@ -152,7 +152,9 @@ def is_possible(model: Model, before: str, after: str, tool_roles: frozenset[str
     """Directly, or through states that this tool has no event for."""
     if before == after:
         return True
-    reported = {state for role, state in model.roles.items() if role in tool_roles} | {ABSENT}
+    # An event for resuming does not report the first entry into that state.
+    roles = [role for role in model.roles if role in tool_roles and not role.endswith("_resumed")]
+    reported = {model.roles[role] for role in roles} | {ABSENT}
     reached, frontier = set(), [before]
     while frontier:
         for state in model.transitions.get(frontier.pop(), "").split():

@@ -20,7 +20,11 @@ def resume(work: Work, run: Run, cause: str) -> None:
     if cause == "mes" or cause in run.paused_for:
         run.paused_for = [each for each in run.paused_for if each != cause]
         if not run.paused_for:
-            run.to_pass_on = dict.fromkeys(work.layout.links, "resume")
+            # A pause that is still to be sent is only dropped.
+            unsent = [
+                tool for tool, command in run.to_pass_on.items() if command == "pause" and not run.begun_ms
+            ]
+            run.to_pass_on = {tool: "resume" for tool in work.layout.links if tool not in unsent}
 
 
 def pass_on(work: Work, run: Run) -> None:

@@ -7,7 +7,7 @@ from eap.flows.carrier import materials, recipes
 from eap.flows.carrier.job_facts import others_open
 from eap.flows.carrier.layout import MAX_SETBACKS
 from eap.flows.carrier.orders import ProcessJob
-from eap.flows.carrier.running import await_turn, departure, runs_ahead
+from eap.flows.carrier.running import await_turn, await_up, departure, runs_ahead
 from eap.flows.carrier.state import CUT_SHORT, MISSING, OVER, Run
 from eap.flows.carrier.work import Work, kind_of
 from eap.flows.waits import Wait
@@ -18,8 +18,14 @@ def advance(work: Work, run: Run) -> Wait | None:
     at_stake = stage != "waiting" or work.carriers_of(run) or run.order.recreate
     if at_stake and (wait := work.await_links(run, local_will_do=True)):
         return wait
+    carriers = work.carriers_of(run)
     for check in (_check_jobs, _check_carriers):
-        if (wait := check(work, run)) or run.stage != stage:
+        if (
+            (wait := check(work, run))
+            or run.stage != stage
+            or work.reconciling
+            or work.carriers_of(run) != carriers
+        ):
             return wait
     if objections := run.objections + recipes.wrong(work, run):
         work.hold(
@@ -72,6 +78,13 @@ def _check_jobs(work: Work, run: Run) -> Wait | None:
 
 
 def _check_carriers(work: Work, run: Run) -> Wait | None:
+    for carrier in work.carriers_of(run) if run.stage == "waiting" else ():
+        # Nothing has been made for it yet, so its next visit will do: on another port, or read again.
+        if carrier.stage == "left" and (again := work.carrier(carrier.id)) and not run.order.recreate:
+            carrier.run = None
+            if carrier.accessed:
+                work.touch(again.id, f"{again.id} has been accessed, and loaded again")
+            return None
     if gone := departure(work, run):
         work.give_up(run, *gone)
         return None
@@ -225,9 +238,12 @@ def _start(work: Work, run: Run) -> Wait | None:
     if worn := materials.worn_out(work):
         work.hold(run, f"{', '.join(worn)} is at its limit")
         return None
-    for tool in layout.links:
-        if (fact := work.state.equipment.get(tool)) and layout.is_down(tool, fact.value):
-            return work.await_or_hold(run, f"the equipment state of {tool} is {fact.value}", 0)
+    if wait := await_up(work, run):
+        return wait
+    if unnamed := [id for id in run.process_jobs if id not in run.named]:
+        run.named += unnamed
+        if work.ask(layout.tool, "process_job_details"):
+            return None
     if settings.approve_start and run.approval != "given":
         if run.approval == "unasked":
             run.approval = "asked"

@@ -77,7 +77,7 @@ def are_checked(work: Work, run: Run) -> bool:
 
 
 def wrong(work: Work, run: Run) -> list[str]:
-    return [
+    return [why for id, why in run.misnamed.items() if run.job_state(id) not in OVER] + [
         f"the recipe {name} on {work.layout.tool} is not the approved version"
         for name in _needed(run)
         if name in run.recipes and run.recipes[name].value == "differs"

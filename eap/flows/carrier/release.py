@@ -5,7 +5,7 @@ from msgspec.structs import replace
 from eap.events.orders import Refusal
 from eap.flows.carrier import pausing, recipes
 from eap.flows.carrier.answers import take_effect
-from eap.flows.carrier.ending import end, stop_left_over
+from eap.flows.carrier.ending import end
 from eap.flows.carrier.job_facts import NOT_BEGUN
 from eap.flows.carrier.state import WAITS_FOR_HOST, Carrier, Run
 from eap.flows.carrier.work import Work, start_afresh
@@ -30,13 +30,15 @@ def release(work: Work, run: Run, then: str) -> None:
         doubts = work.doubts(subject)
         work.settle(doubts)
         start_afresh(subject)
-        for action in doubts if then in ("resume", "abort") else ():  # to take all back, assume all was made
+        for action in (
+            doubts if then not in ("retry", "forget") else ()
+        ):  # to take all back, assume all was made
             take_effect(work, subject, action, "person")
     if then == "abort":
         work.give_up(run, "aborted", "a person released it to be aborted", undo="abort")
         run.undo, run.taken_back = "abort", []
     elif then in ("complete", "forget"):
-        _hand_over(work, run, then)
+        _hand_over(work, run, then, carriers)
     else:
         (_go_on if then == "resume" else _try_again)(work, run, carriers)
         _renew(work, run, carriers)
@@ -44,18 +46,22 @@ def release(work: Work, run: Run, then: str) -> None:
         run.approval = "unasked" if run.approval == "asked" else run.approval
         pausing.resume(work, run, "hold")
         work.reconcile()
+        if run.misnamed and work.ask(work.layout.tool, "process_job_details"):
+            run.to_recheck, run.misnamed = run.to_recheck | run.misnamed, {}
 
 
-def _hand_over(work: Work, run: Run, then: str) -> None:
+def _hand_over(work: Work, run: Run, then: str, carriers: list[Carrier]) -> None:
     run.ending = None if then == "complete" else run.ending or ("forgotten", "a person took it over")
-    if then == "complete" and "hold" in run.paused_for:
-        stop_left_over(work, run)
+    for carrier in carriers:
+        carrier.taken_over = then == "forget" and carrier.run == run.id
     end(work, run, by_person=True)
 
 
 def _go_on(work: Work, run: Run, carriers: list[Carrier]) -> None:
     run.made += run.not_ours
     run.not_ours = []
+    for glass in run.glass.values():
+        glass.unverified = False
     for carrier in carriers:
         carrier.touched, carrier.unwatched = [], False
         if carrier.stage == "map_accepted":
@@ -63,13 +69,15 @@ def _go_on(work: Work, run: Run, carriers: list[Carrier]) -> None:
         # One that was run by hand is at its unload position, and must be created again.
         if run.stage == "waiting" and carrier.accessing in ("complete", "stopped") and carrier.run == run.id:
             run.order = replace(run.order, recreate=True)
-            carrier.run, carrier.done, carrier.ready_to_unload = None, run.order.slots, True
+            carrier.run, carrier.done = None, run.order.slots
+            carrier.ready_to_unload = carrier.may_stay_as_it_is = True
             work.enter(carrier, "finished")
 
 
 def _try_again(work: Work, run: Run, carriers: list[Carrier]) -> None:
     for key in run.not_ours:
         run.process_jobs.pop(key, None)
+        run.misnamed.pop(key, None)
         run.control_jobs.pop(key, None)
     if run.not_ours and run.stage in ("control_job", "starting"):
         work.enter(run, "process_jobs")

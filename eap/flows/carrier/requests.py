@@ -75,7 +75,7 @@ def _take_job(work: Work, job: Job) -> dict[str, Any]:
         for why in carrier.touched:
             work.touch(carrier.id, why)
         # The request may have crossed our word of that. `recreate: true` says that the MES knows.
-        if current.stage == "ended" and not current.ended_well and job.recreate is None:
+        if current.told and not current.ended_well and job.recreate is None:
             work.object_to(run, f"the job before it on {carrier.id} did not end well")
     forget(state, *(each.id for each in job.jobs), *(job.substrates[slot] for slot in job.slots))
     work.publish("job.accepted", run)

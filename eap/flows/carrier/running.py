@@ -21,9 +21,14 @@ _HOW_IT_LEFT: Final = {
 
 
 def runs_ahead(work: Work, run: Run) -> list[Run]:
-    """Ours, in the EFEM's queue."""
+    """Ours that are in the EFEM's queue, or may be."""
     efem = work.layout.efem
-    queued = (each for each in work.runs(*ACTIVE) if each.control_state(efem) not in (None, *OVER))
+    queued = (
+        each
+        for each in work.runs(*ACTIVE)
+        if each.control_state(efem) not in (None, *OVER)
+        or any(doubt.tool == efem for doubt in work.doubts(each, "control_job"))
+    )
     return [each for each in queued if each is not run and (each.begun_ms or each.position < run.position)]
 
 
@@ -34,6 +39,13 @@ def await_turn(work: Work, run: Run, ahead: list[Run]) -> Wait:
             run, f"it waits behind {held.order.lot}, which is held", work.layout.patience
         )
     return work.await_or_hold(run, "its turn has not come", work.settings.job_expiry)
+
+
+def await_up(work: Work, run: Run) -> Wait | None:
+    for tool in work.layout.links:
+        if (fact := work.state.equipment.get(tool)) and work.layout.is_down(tool, fact.value):
+            return work.await_or_hold(run, f"the equipment state of {tool} is {fact.value}", 0)
+    return None
 
 
 def departure(work: Work, run: Run) -> tuple[str, str] | None:
@@ -80,6 +92,11 @@ def advance(work: Work, run: Run) -> Wait | None:
         return None
     if not recipes.are_checked(work, run):
         return None
+    # The tool has its CJStart, and a queued job takes no pause. So it gets one the moment that it begins.
+    if (not run.begun_ms or "down" in run.paused_for) and (wait := await_up(work, run)):
+        pausing.pause(work, run, "down")
+        return wait
+    pausing.resume(work, run, "down")
     return _await_end(work, run) if run.begun_ms else _await_beginning(work, run)
 
 
@@ -176,7 +193,7 @@ def _await_beginning(work: Work, run: Run) -> Wait | None:
     # The tool would start it by itself, and takes no pause for a queued job. So it is taken back.
     if objections := run.objections + recipes.wrong(work, run) + recipes.in_doubt(work, run):
         detail = "; ".join(objections)
-        return Wait(detail, 0, partial(work.give_up, run, "taken_back", detail))
+        return Wait(f"its turn, although {detail}", 0, partial(work.give_up, run, "taken_back", detail))
     for carrier in work.carriers_of(run):
         why = f"{carrier.id} has been accessed, and not by a job of ours"
         if carrier.accessed and why not in run.waived and work.can_answer(efem, "control_jobs"):

@@ -90,12 +90,18 @@ class Carrier(Progress):
     """A link was away while its glass may have moved."""
     unwatched: bool = False
     """It may have been run again since our lot ended, and no event would have told us."""
+    left_by_name: bool = False
+    """An event has named it as it left. One that names only the port may be about the carrier before it."""
     left_early: bool = False
     """It was missing from the tool's answer while its control job still ran."""
     rejection: tuple[str, str] | None = None
     """Why it is sent back, until the MES is told."""
     announced: bool = False
     ready_to_unload: bool = False
+    taken_over: bool = False
+    """By a person, so we leave it alone."""
+    may_stay_as_it_is: bool = False
+    """A person has released its job. If the tool will not create it again, it is run without that."""
     stuck: bool = False
 
     @property
@@ -126,6 +132,8 @@ class Glass(Struct, omit_defaults=True):
     """Its E90 state, if we have asked."""
     misplaced: bool = False
     """Another glass was in its slot, or it was found elsewhere."""
+    unverified: bool = False
+    """That, or its id was not read; and no person has looked since."""
 
 
 class Run(Progress):
@@ -147,9 +155,17 @@ class Run(Progress):
     """Those that only have the same id."""
     reported_complete: list[str] = []
     """Tools whose event has said that the control job ran to its end."""
+    ends_heard: list[str] = []
+    """The process jobs, and the tools' control jobs, whose end has come as an event."""
     glass: dict[str, Glass] = {}
     recipes: dict[str, Fact[str]] = {}
     """`approved`, `differs`, `unchecked`, or `unmanaged` if the library has no approved version."""
+    misnamed: dict[str, str] = {}
+    """Process jobs that the tool has with another recipe. No person can waive that."""
+    to_recheck: dict[str, str] = {}
+    """Those, after a release, until the tool has described them again."""
+    named: list[str] = []
+    """Process jobs whose recipe the tool has named, or has been asked for."""
     objections: list[str] = []
     """Why it must not run. They last until a person has waived them."""
     waived: list[str] = []
@@ -184,11 +200,13 @@ class Run(Progress):
     """By tool, a `pause` or `resume` that it has yet to take."""
     commands_in_doubt: bool = False
     paused_for: list[str] = []
-    """`mes`, `hold` or both."""
+    """Any of `mes`, `hold` and `down`."""
     gap: bool = False
     """A link was away meanwhile, so the order of its events cannot be judged."""
     unopened: bool = False
     """Its control job was over, and its carrier still not accessed."""
+    told: bool = False
+    """The MES has heard its end. What the tools still have of it is being taken back."""
     ended_ms: int = 0
     ended_well: bool = False
 

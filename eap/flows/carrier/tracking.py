@@ -145,6 +145,10 @@ def at_work(layout: Layout, state: State, tool: str) -> tuple[Run | None, str | 
     to_do = [(run, job) for run in running for job in run.order.jobs if run.job_state(job.id) not in OVER]
     with_glass = [(run, job) for run, job in to_do if any(_is_in(each, job) for each in run.glass.values())]
     begun = [(run, job) for run, job in to_do if run.job_state(job.id) in _AT_WORK]
+    # What an answer has said of two lots' jobs is soon out of date, unless events follow them.
+    begun = [
+        (run, job) for run, job in begun if layout.reports_process_jobs or _source(run, job.id) == "event"
+    ]
     for run, job in with_glass or begun:
         return run, job.lot or run.order.lot
     for run in [run for run, _ in to_do] if tool == layout.tool else running:

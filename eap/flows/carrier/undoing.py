@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
-from eap.flows.carrier.ending import end, end_when_counted
+from eap.flows.carrier.ending import close, end, end_when_counted
 from eap.flows.carrier.job_facts import take_as_made
 from eap.flows.carrier.state import OVER, Run
 from eap.flows.carrier.work import Work
@@ -66,6 +66,9 @@ def advance(work: Work, run: Run) -> Wait | None:
         work.settle(doubts)
         return None
     if not left:
+        if run.told:
+            close(work, run)
+            return None
         return end_when_counted(work, run, partial(end, work, run))
     if not work.waits.passed(run.not_before_ms):
         return Wait("the next try", 0, lambda: None, since_ms=run.not_before_ms, asks=False)

@@ -61,7 +61,7 @@ def _run(layout: Layout, old: Json) -> Run:
             old["started_ms"] or old["since_ms"]
         )
     if old["stage"] == "ended":
-        run.ended_ms, run.ended_well = old["since_ms"], old["ending"] is None
+        run.told, run.ended_ms, run.ended_well = True, old["since_ms"], old["ending"] is None
     if old["pause_wanted"] or old["paused_by_hold"]:
         run.paused_for, run.to_pass_on = ["hold"], {layout.efem: "pause"} if old["pause_wanted"] else {}
     for id, state in old["substrates"].items():

@@ -3,6 +3,8 @@
 from functools import partial
 from typing import Any, Final
 
+from msgspec.structs import replace
+
 from eap.flows.carrier.carrier_facts import believe_reread, leave
 from eap.flows.carrier.glass_facts import check_earlier_reads
 from eap.flows.carrier.job_facts import others_open
@@ -104,6 +106,8 @@ def _verify(work: Work, carrier: Carrier) -> Wait | None:
     elif not _is_anothers(work, carrier):
         timeout = work.settings.mes_timeout
         return Wait("a job", timeout, partial(work.reject, carrier, "mes_timeout", _no_job(timeout)))
+    elif carrier.accessed:
+        return _await_offer(work, carrier)
     return None
 
 
@@ -262,6 +266,8 @@ def _await_return(work: Work, carrier: Carrier) -> Wait | None:
 def _await_unload(work: Work, carrier: Carrier) -> Wait | None:
     """Its lot has ended. The tool should now offer it for unloading, or for its next run."""
     timeout, efem = work.settings.event_timeout, work.layout.efem
+    if carrier.taken_over and not work.followers(carrier):
+        return None
     if not carrier.ready_to_unload and carrier.access and carrier.access.source == "answer":
         if carrier.accessing == "in_access" and not carrier.touched:
             why = f"its lot has ended, yet {efem} keeps it in access"
@@ -269,7 +275,18 @@ def _await_unload(work: Work, carrier: Carrier) -> Wait | None:
         if carrier.accessing == "not_accessed" and not others_open(work):
             why = f"its lot has ended, and {efem} has not opened it"
             return Wait(why, timeout, partial(work.reject, carrier, "ended_on_tool", why))
-    return _recreate(work, carrier) if work.is_ours(efem) else None
+    if not work.is_ours(efem):
+        return None
+    return _recreate(work, carrier) if work.followers(carrier) else _await_offer(work, carrier)
+
+
+def _await_offer(work: Work, carrier: Carrier) -> Wait | None:
+    """No question shows the port's state. So the deadline is long: the event may only have been lost."""
+    efem = work.layout.efem
+    if carrier.ready_to_unload or "port.ready_to_unload" not in work.layout.roles[efem] or others_open(work):
+        return None
+    why = f"it has been run, and we have not heard {efem} offer it for unloading"
+    return Wait(why, work.layout.patience, partial(work.report_stuck, carrier, why))
 
 
 def _give_up_on(work: Work, carrier: Carrier, why: str) -> None:
@@ -281,6 +298,10 @@ def _give_up_on(work: Work, carrier: Carrier, why: str) -> None:
 def _recreate(work: Work, carrier: Carrier) -> Wait | None:
     run = next(iter(work.followers(carrier)), None)
     if run is None or run.objections or (run.held and not run.held_until):
+        return None
+    if carrier.refusal and carrier.may_stay_as_it_is:
+        run.order, carrier.done, carrier.ready_to_unload = replace(run.order, recreate=False), [], False
+        work.enter(carrier, "verified")
         return None
     if carrier.refusal:
         work.give_up(run, carrier.refusal.reason, carrier.refusal.detail)
@@ -305,8 +326,9 @@ def _check_unwatched(work: Work, carrier: Carrier, run: Run) -> None:
     """A second run by hand leaves the carrier's state as ours did."""
     layout, before = work.layout, work.run(carrier.run)
     # A tool that still lists our last job would list a later one too.
-    listed = before and before.control_state(layout.efem) == "completed"
-    if not (listed and work.can_answer(layout.efem, "control_jobs")) or before is None:
+    others = set(work.state.other_jobs.get(f"control_jobs {layout.efem}", ())) - set(work.state.old_jobs)
+    listed = before and before.control_state(layout.efem) == "completed" and not others
+    if not (listed and work.can_answer(layout.efem, "control_jobs")):
         if not work.has_asked(layout.tool, "substrates"):
             return
         states = [run.glass.get(run.order.substrates[slot]) for slot in run.order.slots]

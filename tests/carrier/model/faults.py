@@ -4,7 +4,7 @@ from tests.carrier.model.machine import ControlJob, ProcessJob
 
 ALL = {
     **dict.fromkeys(["lose", "repeat", "drop", "crash"], 5),
-    **dict.fromkeys(["delay", "time_out", "local", "offline", "reboot", "hand_run"], 3),
+    **dict.fromkeys(["delay", "backlog", "time_out", "local", "offline", "reboot", "hand_run"], 3),
     **dict.fromkeys(["hand_abort", "hand_abort_process_job", "remove", "mes_end", "swap", "edit_recipe"], 2),
     **dict.fromkeys(["hand_start", "blank_id", "unreadable", "alter_job", "down", "mes_pause"], 1),
     **dict.fromkeys(["ignore_start", "release", "no_output", "skip_glass", "hand_proceed"], 1),
@@ -66,6 +66,22 @@ def delay(sequence):
         sequence.after(sequence.random.randrange(1, 25), let_go)
 
     _once(sequence, keep_back)
+
+
+def backlog(sequence):
+    """All events of a link come late, and in order."""
+    link = sequence.random.choice(sequence.links)
+    if not link.online or link.backlog is not None:
+        raise NotNow
+
+    def catch_up():
+        sequence.pass_time(sequence.random.choice((0, 5000, 70_000)))
+        sequence.kept_back -= 1
+        sequence.host.end_backlog(link)
+
+    link.backlog = []
+    sequence.kept_back += 1
+    sequence.after(sequence.random.randrange(5, 60), catch_up)
 
 
 def repeat(sequence):
@@ -285,7 +301,7 @@ def release(sequence):
         raise NotNow
     id, then = (
         sequence.random.choice(list(held)),
-        sequence.random.choice(("resume", "retry", "abort", "forget")),
+        sequence.random.choice(("resume", "retry", "abort", "forget", "complete")),
     )
     order = sequence.judge.orders[id]
     sequence.judge.harmed = True

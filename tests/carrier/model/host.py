@@ -21,6 +21,8 @@ class Link:
     to_tool: deque = field(default_factory=deque)
     to_host: deque = field(default_factory=deque)
     spool: list = field(default_factory=list)
+    backlog: list | None = None
+    """Events that wait in the tool while its answers go by."""
     sent: list = field(default_factory=list)
     """Events so far, to repeat one from."""
 
@@ -98,7 +100,7 @@ class Host:
         if link.online:
             link.sent.append(event)
             if self.tamper(link, event):
-                link.to_host.append(event)
+                (link.to_host if link.backlog is None else link.backlog).append(event)
         elif link.mode == "away" and self.setup.spools:
             link.spool.append(event)
 
@@ -140,7 +142,12 @@ class Host:
         """The tool says yes, and does nothing."""
         link.to_host.append(Answered(link.to_tool.popleft(), "ok", {}))
 
+    def end_backlog(self, link):
+        link.to_host += link.backlog or ()
+        link.backlog = None
+
     def drop(self, link):
+        self.end_backlog(link)
         link.spool += [each for each in link.to_host if isinstance(each, tuple) and self.setup.spools]
         link.mode = "away"
         link.to_host.clear()
@@ -153,6 +160,9 @@ class Host:
 
     def switch(self, link, mode, *, unheard=False):
         """Between the tool's control states, or back from `away`."""
+        self.end_backlog(link)
+        while mode == "offline" and link.to_host:
+            self.deliver(link)
         spool, link.spool = link.spool, []
         for event in spool:
             self.hear(link.id, event, spooled=True)

@@ -122,7 +122,8 @@ class Judge:
             self.holds[id] += 1
             require(data["reason"] and self.faults - HARMLESS, "good work stopped", data["reason"])
         elif type == "carrier.waiting" and data["carrier"]:
-            require(data["carrier"] in self.on_ports, "untrue", f"{data['carrier']} is on no port")
+            late = "backlog" in self.faults  # then it was true when the tool said it
+            require(data["carrier"] in self.on_ports or late, "untrue", f"{data['carrier']} is on no port")
         elif type == "carrier.rejected":
             require(self.harmed or self._missed_for_good(), "good work stopped", data["detail"])
         elif type == "carrier.stuck":
@@ -137,7 +138,10 @@ class Judge:
         jobs = [each for each in order["jobs"] if each.get("lot", order["lot"]) == lot]
         lead = machine.all_control_jobs.get((machine.efem, id))
         if type == "lot.aborted":
-            require(self.harmed, "good work stopped", data["detail"])
+            # Started by hand and taken away, all in a gap without a spool: nobody can say how it went.
+            unseen = id in self.vouched and self.faults & GAPS and not machine.setup.spools
+            unseen = unseen and set(data["substrates"].values()) == {"unknown"}
+            require(self.harmed or unseen, "good work stopped", data["detail"])
         elif id not in self.vouched and not self._said_complete(id):
             made = [machine.all_process_jobs.get(each["id"]) for each in jobs]
             done = all(each and each.done >= len(each.slots) for each in made)
