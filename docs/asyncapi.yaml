@@ -94,6 +94,11 @@ components:
         line: {type: [object, "null"], additionalProperties: *count}
         warnings: &texts {type: array, items: *text}
         lot: *textOrNull
+        e10: {enum: [productive, standby, engineering, scheduled_down, unscheduled_down, non_scheduled, unknown]}
+        e10_declared:
+          type: [object, "null"]
+          required: [state, text, since]
+          properties: {state: &declared {enum: [engineering, scheduled_down, non_scheduled]}, text: *text}
         alarms:
           type: array
           items:
@@ -266,6 +271,10 @@ components:
     data.eap.table.sent: {required: [table, type, name]}
     data.eap.table.missing: {required: [type, name, error]}
     data.eap.table.refused: {required: [error]}
+    data.eap.e10.set: {required: [state, text, since], properties: {state: *declared, text: *text, since: *time}}
+    data.eap.e10.cleared:
+      required: [state, text, since, duration_s]
+      properties: {state: *declared, text: *text, since: *time, duration_s: {type: number, minimum: 0}}
     data.eap.equipment.changed: {required: [state]}
     data.eap.equipment.module_changed: {required: [module, state]}
     data.eap.maintenance.limit_reached: {required: [module, item, value, limit]}
@@ -365,6 +374,8 @@ components:
     op.alarms_enable: &alarms {required: [alarms], properties: {alarms: {oneOf: [{const: all}, *ids]}}}
     op.alarms_disable: *alarms
     op.alarm_forget: {required: [alid], properties: {alid: *id}}
+    op.e10_set: {required: [state, text], properties: {state: *declared, text: {type: string, minLength: 1, maxLength: 500}}}
+    op.e10_clear: *none
     op.exception_recover: {required: [exception, action], properties: {exception: *text, action: *text}}
     op.exception_abort: {required: [exception], properties: {exception: *text}}
     op.lot:

@@ -33,7 +33,8 @@ events:
   ReadyToUnload: {role: material.unload_ready, report: [Clock, PortID, MagazineID]}
   MagazineUnloaded: {role: material.unloaded, report: [Clock, PortID, MagazineID]}
   StripMapped: {role: map.reported, report: [MapData]}
-e10: {process_states: {NOT READY: standby}, down_severities: [error, critical]}
+# NOT READY is a set-up, unless it ends work or comes with an error.
+e10: {process_states: {NOT READY: scheduled_down}, fault_states: [NOT READY], down_severities: [error, critical]}
 detection:
   running: [EXECUTING]
   idle: [READY]

@@ -91,6 +91,11 @@ def _show(found: dict[str, Any]) -> None:
     out.print(table("Time in each E10 state", [*heads, *_STATE_HEADS], times))
     results = ([*map(row.get, keys), *_figures(row)] for row in rows)
     out.print(table("Reliability and output", [*heads, *_FIGURE_HEADS], results))
+    if declared := [
+        (*map(each.get, ("tool", "state", "text", "since", "until")), duration(each["seconds"]))
+        for each in found["declared"]
+    ]:
+        out.print(table("Declared states", ("Tool", "State", "Reason", "Since", "Until", ">Time"), declared))
     for title, alarms in (("count", found["alarms"]), ("downtime", figures.by_downtime(found["alarms"]))):
         lines = [
             (

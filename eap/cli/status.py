@@ -81,7 +81,8 @@ def _show(now: dict[str, Any]) -> None:
         out.print(table("", ("Cell", "Flow", "State", "Lot"), cells))
     for tool in now["tools"]:
         alarms = (f"alarm {each['alid']}, {each['text']}" for each in tool["alarms"])
-        for note in filter(None, (tool["problem"], *alarms, *tool["warnings"])):
+        declared = tool.get("e10_declared") and "declared {state}: {text}".format(**tool["e10_declared"])
+        for note in filter(None, (declared, tool["problem"], *alarms, *tool["warnings"])):
             out.print(plain(f"{tool['id']}: {note}"))
 
 

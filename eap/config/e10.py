@@ -16,6 +16,8 @@ E10_STATES: Final = (
     "non_scheduled",
     "unknown",
 )
+DECLARED_STATES: Final = ("engineering", "scheduled_down", "non_scheduled")
+"""Those that a person may give."""
 
 E10State = Annotated[str, PlainValidator(one_of(E10_STATES, "E10 state"))]
 
@@ -23,6 +25,8 @@ E10State = Annotated[str, PlainValidator(one_of(E10_STATES, "E10 state"))]
 class E10(Section):
     equipment_states: dict[ToolsId, E10State] = {}
     process_states: dict[ToolsId, E10State] = {}
+    fault_states: Annotated[tuple[ToolsId, ...], OneOrMany] = ()
+    """Process states that mean a failure if they end work or come with a down alarm, and else what they map to."""
     down_alarms: Annotated[tuple[ToolsId, ...], OneOrMany] = ()
     down_severities: Annotated[
         tuple[Annotated[Literal["warning", "error", "critical"], Lower], ...], OneOrMany

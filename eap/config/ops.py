@@ -23,6 +23,7 @@ CHANGING_OPS: Final = (
     *("datalog_fetch", "table_send"),
     *("object_set", "object_create", "object_delete"),
     "map",
+    *("e10_set", "e10_clear"),
     *("carrier_action", "port_action", "port_service", "access_mode", "port_group", "port_group_action"),
     *("process_job_create", "process_job", "process_job_dequeue", "process_job_variables"),
     *("process_job_start_method", "control_job_create", "control_job"),

@@ -10,6 +10,8 @@ from eap.secs.shapes import id_key
 
 _BY_EVENT: Final = {f"equipment.{each.lower()}": each for each in ("IDLE", "RUN", "DOWN", "MAINTENANCE")}
 
+_SEPARATORS: Final = re.compile(r"[\s_]|(?<=.)-")
+
 _EPT_IDLE, _EPT_BUSY, _EPT_BLOCKED = 0, 1, 2
 _BUSY_WITH: Final[dict[Any, str]] = {4: "MAINTENANCE", 5: "MAINTENANCE", 6: "IDLE"}
 """E116 task types: maintenance, diagnostics and waiting."""
@@ -46,29 +48,31 @@ def equipment_state(reading: Reading) -> Any:
     return "IDLE" if tracked == _EPT_IDLE else None
 
 
-def _spelling(state: Any) -> str:
-    return re.sub(r"[\s_-]+", " ", str(id_key(state))).upper()
+def spelling(state: Any) -> str:
+    """Tools write NOT READY, NOT_READY or NotReady. The sign of a code counts."""
+    return _SEPARATORS.sub("", str(id_key(state))).upper()
 
 
 class E10Mapping:
     def __init__(self, settings: E10) -> None:
-        self._equipment = EQUIPMENT_STATES | {_spelling(k): v for k, v in settings.equipment_states.items()}
-        self._process = PROCESS_STATES | {_spelling(k): v for k, v in settings.process_states.items()}
+        self._equipment = {spelling(k): v for k, v in (EQUIPMENT_STATES | settings.equipment_states).items()}
+        self._process = {spelling(k): v for k, v in (PROCESS_STATES | settings.process_states).items()}
+        self.fault_states = set(map(spelling, settings.fault_states))
         self._down_alarms = set(map(id_key, settings.down_alarms))
         self._down_severities = settings.down_severities
 
     def state(self, equipment: Any, process: Any, alarms: Alarms) -> str:
         """Of a tool that is on line."""
         if equipment is not None:
-            state = self._equipment.get(_spelling(equipment), "unknown")
+            state = self._equipment.get(spelling(equipment), "unknown")
         else:
-            state = "unknown" if process is None else self._process.get(_spelling(process), "unknown")
+            state = "unknown" if process is None else self._process.get(spelling(process), "unknown")
         # An alarm that is provoked during maintenance is no failure.
         in_service = state in ("productive", "standby", "unknown")
-        if in_service and any(map(self._stops, alarms)):
+        if in_service and any(map(self.takes_down, alarms)):
             return "unscheduled_down"
         return state
 
-    def _stops(self, alarm: Alarm) -> bool:
+    def takes_down(self, alarm: Alarm) -> bool:
         by_severity = alarm.severity in self._down_severities and not alarm.by_host
         return by_severity or id_key(alarm.alid) in self._down_alarms

@@ -100,6 +100,8 @@ async def reconcile(tool: Tool) -> None:
     ]
     new = [each for alid, each in actual.items() if alid not in before | now and _is_enabled(record, alid)]
     publish_found(record, [bare(record, "alarm.cleared", alid) for alid in gone] + new)
+    record.e10.confirm([each.alid for each in record.alarms if each.on_tools_list])
+    record.on_change()
 
 
 def publish_found(record: ToolRecord, changes: list[Reading]) -> None:

@@ -72,6 +72,9 @@ class Detector:
         if self._stops is before:
             return []
         record.remember("stops", self._stops)
+        if self._stops.open is None or (before.open is None and not at.spooled):
+            record.e10.stopped = self._stops.open is not None
+            record.on_change()
         marks = {key: True for key in ("spooled", "reconciled") if key in reading.event.data}
         events = [record.event(each.type, **each.data, **marks) for each in found]
         if self._stops.running and not before.running:

@@ -18,6 +18,7 @@ from eap.events.programs import Program, step_program
 from eap.events.redelivery import Doubt, Doubts
 from eap.events.reports import Reading, ReportReader
 from eap.events.traces import TraceLayout
+from eap.gem.e10 import E10Tracker
 from eap.gem.status import CONTROL_ROLES, CONTROL_STATES, MAX_WARNINGS, Status
 from eap.meters import ToolMeters
 from eap.secs.shapes import Id, id_key
@@ -61,6 +62,7 @@ class ToolRecord:
         self.detect: Callable[[Reading, int], list[Event]] = lambda reading, time_ms: []
         self.maps = MapShelf(journal.store, config.id)
         self.status = Status()
+        self.e10 = E10Tracker(config, journal.store)
         self.meters = ToolMeters()
         self.lots = Lots()
         self.alarms: Alarms = ()
@@ -88,6 +90,7 @@ class ToolRecord:
         record.alarms = await recall(id, "alarms", Alarms, ())
         record.program = await recall(id, "program", Program, Program())
         await record.datalogs.load()
+        await record.e10.load()
         record.doubts = Doubts(await recall(id, "doubts", list[Doubt], []))
         record.installed = await recall(id, "installed", Installed | None, None)
         record.dictionary = await recall(id, "dictionary", Dictionary | None, None)
@@ -102,7 +105,7 @@ class ToolRecord:
 
     def state(self) -> dict[str, Any]:
         lot, alarms = self._committed
-        status = vars(self.status) | {"warnings": list(self.status.warnings.values())}
+        status = vars(self.status) | {"warnings": list(self.status.warnings.values())} | self.e10.public()
         return {"tool": self.id, **status, "lot": lot, "alarms": [each.public() for each in alarms]}
 
     def remember(self, name: str, value: object) -> None:
@@ -190,9 +193,12 @@ class ToolRecord:
             self.program = program
             self.remember("program", program)
         self._keep(lots, alarms)
+        settled = not repeat and self.e10.hear(reading, alarms)
         # A spooled message is history, and says nothing of the present.
         if "spooled" not in event.data:
             events += self.observe(reading)
+        if settled:
+            self.on_change()
         if not repeat:
             events += self.detect(reading, time_ms)
         if not repeat:
@@ -228,7 +234,9 @@ class ToolRecord:
             return []
         if control == "offline" and before.endswith("offline"):
             return []
-        self.update(control=control)
+        # An off-line tool reports nothing, so its last states will not be true when it is back.
+        gone = self.status.online and not control.startswith("online")
+        self.update(control=control, **({"process_state": None, "equipment_state": None} if gone else {}))
         return [self.event("control.changed", control=control, before=before)]
 
     def _keep(self, lots: Lots, alarms: Alarms) -> None:

@@ -19,6 +19,7 @@ from eap.ops import (  # noqa: F401  (they fill OPS)
     control,
     data,
     datalogs,
+    e10,
     job_details,
     jobs,
     maps,

@@ -11,6 +11,7 @@ from msgspec import Struct, field
 from eap.config.e10 import E10_STATES
 from eap.config.operation import Calendar
 from eap.events.model import stamp_ms
+from eap.reports.declared import declared_states
 from eap.reports.periods import By, Period, periods
 from eap.store.state_history import SPANS
 from eap.store.summaries import MINUTE
@@ -76,6 +77,7 @@ def report(
             _row(name, span, of[name]) for name in tools for span, of in zip(spans, totals, strict=True)
         ],
         "alarms": pareto,
+        "declared": declared_states(db, spans[0].start, spans[-1].end, tool) if spans else [],
     }
 
 

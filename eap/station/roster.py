@@ -9,7 +9,6 @@ from eap.cells.flows import FLOWS
 from eap.config.cells import CellConfig
 from eap.config.station import StationConfig
 from eap.config.tool import ToolConfig
-from eap.events.equipment import E10Mapping
 from eap.gem.host import Host
 from eap.gem.host_alarms import clear_alarm, raise_alarm
 from eap.gem.record import ToolRecord
@@ -19,9 +18,10 @@ from eap.ops.desk import Desk, Target
 from eap.ops.tools import ToolTarget
 from eap.secs.shapes import id_key
 from eap.station.description import Description
+from eap.station.e10 import E10Recorder
 from eap.station.links import Links
-from eap.store.journal import Journal, now_ms
-from eap.store.state_history import StateHistory, States
+from eap.store.journal import Journal
+from eap.store.state_history import StateHistory
 from eap.store.summaries import Counting
 from eap.tasks import cancel
 
@@ -48,6 +48,7 @@ class Roster:
         self._settings, self._journal, self._publisher = settings, journal, publisher
         self._desk, self._targets = desk, targets
         self._links = Links()
+        self._e10 = E10Recorder(self.history)
         self._tools: dict[str, ToolTarget] = {}
         self._parked: dict[str, set[str]] = {}
         """The open lots as of a removal, so that retention spares them until the successors run."""
@@ -62,18 +63,17 @@ class Roster:
         id, publisher = tool.id, self._publisher
         record = await ToolRecord.load(tool, self._journal)
         show_state = publisher.retained.register(publisher.topics.of(id, "state"), record.state)
-        mapping = E10Mapping(tool.e10)
         self.counting[id] = Counting(
             frozenset(str(id_key(bin)) for bin in tool.pass_bins), tool.e10.unit_events
         )
 
         def on_change() -> None:
             show_state()
-            self.history.note(id, _states(record, mapping), now_ms())
+            self._e10.on_tool(id)
 
         record.on_change = on_change
         await Description(record, publisher, self._settings.mqtt.description_bytes).start()
-        await self.history.begin(id, now_ms())
+        await self._e10.add(record, show_state)
         self.hosts[id] = Host(record, self._links.for_tool(tool, record.show_line))
         self._targets[id] = self._tools[id] = ToolTarget(self.hosts[id], publisher.replay)
 
@@ -86,8 +86,11 @@ class Roster:
         def on_change() -> None:
             show_state()
             self.cell_changed.set()
+            if self.cells.get(id) is cell:  # a change may show after the cell is gone
+                self._e10.on_cell(cell.state())
 
         cell.on_change = on_change
+        self._e10.on_cell(cell.state())
         self.counting[id] = Counting(
             frozenset(cell.state().get("pass_bins", ())), parts=tuple(config.parts.values())
         )
@@ -114,10 +117,11 @@ class Roster:
         self._parked = self.open_lots()
         await cancel(*(self._serving.pop(id) for id in tools if id in self._serving))
         for id in cells:
+            self._e10.remove_cell(self.cells[id].state())
             await self.cells.pop(id).detach()
         for id in tools:
             self._links.release(id)
-            self.history.end(id, now_ms())
+            self._e10.remove(id)
             del self.hosts[id], self._tools[id]
 
     def retire(self, id: str) -> None:
@@ -141,17 +145,6 @@ class Roster:
             for tool in self.cells[id].config.parts.values():
                 lots.setdefault(tool, set()).update(_lots_in(self.cells[id].state()))
         return self._parked | lots
-
-
-def _states(record: ToolRecord, mapping: E10Mapping) -> States:
-    status = record.status
-    if status.link == "down":
-        return States()
-    if not status.online:
-        return States(control=status.control)  # an off-line tool reports nothing
-    shown = (None if each is None else str(each) for each in (status.equipment_state, status.process_state))
-    equipment, process = shown
-    return States(mapping.state(equipment, process, record.alarms), equipment, process, status.control)
 
 
 def _lots_in(state: Any) -> Iterator[str]:

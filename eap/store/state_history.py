@@ -1,11 +1,12 @@
 """Writes down each tool's states as spans of time."""
 
 import asyncio
-from typing import Final, NoReturn
+from typing import Any, Final, NoReturn
 
 from msgspec import Struct
 from msgspec.structs import astuple
 
+from eap.events.model import stamp_ms
 from eap.store.journal import now_ms
 from eap.store.store import Store
 
@@ -13,6 +14,9 @@ EXTEND_SECONDS: Final = 5
 """At most this much before a crash counts as unknown, though it was known."""
 LONGEST_ROW_MS: Final = 3_600_000
 """So that whoever asks for a period knows how far back to look."""
+_LONGEST_FILL_MS: Final = 370 * 24 * LONGEST_ROW_MS
+DECLARED: Final = "e10 declared"
+"""The name under which a tool's `Declared` is kept."""
 
 _TABLE: Final = "state_history (since, tool, until, e10, failure, equipment, process, control, ongoing)"
 
@@ -32,6 +36,17 @@ class States(Struct, frozen=True):
     control: str | None = None
 
 
+class Declared(Struct, frozen=True):
+    """A state that a person has given."""
+
+    state: str
+    text: str
+    since_ms: int
+
+    def public(self) -> dict[str, Any]:
+        return {"state": self.state, "text": self.text, "since": stamp_ms(self.since_ms)}
+
+
 class _Span(Struct):
     states: States
     since: int
@@ -42,39 +57,42 @@ class StateHistory:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._spans: dict[str, _Span] = {}
-        self._down: dict[str, bool] = {}
         self._entered: dict[str, int] = {}
         store.writer.execute(  # what a crash has left
             "UPDATE state_history SET ongoing = 0 WHERE ongoing AND since > ? AND until <= ?",
             (now_ms() - 2 * LONGEST_ROW_MS, now_ms()),
         )
 
-    async def begin(self, tool: str, time_ms: int) -> None:
-        self._down[tool] = await self._store.recall(tool, "down", bool, False)
-        self._spans[tool] = _Span(States(), time_ms)
+    def begin(self, tool: str, time_ms: int, e10: str = "unknown") -> None:
+        self._spans[tool] = _Span(States(e10), time_ms)
         self._entered[tool] = time_ms
+
+    async def fill(self, tool: str, declared: Declared, time_ms: int) -> None:
+        """Before `begin`. Nobody could end a declared state while the daemon was stopped, so it has lasted."""
+        sql = "SELECT max(until) FROM state_history WHERE since >= ? AND tool = ?"
+        [(last,)] = await self._store.rows(sql, declared.since_ms - LONGEST_ROW_MS, tool)
+        start = max(last or 0, declared.since_ms, time_ms - _LONGEST_FILL_MS)
+        for since in range(start, time_ms, LONGEST_ROW_MS):
+            until = min(since + LONGEST_ROW_MS, time_ms)
+            row = (since, tool, until, declared.state, False, None, None, None, False)
+            self._store.writer.put(_TABLE, (since, tool), row)
 
     def end(self, tool: str, time_ms: int) -> None:
         self._write(tool, time_ms, ends=True)
-        del self._spans[tool], self._down[tool], self._entered[tool]
+        del self._spans[tool], self._entered[tool]
 
     def current(self, tool: str) -> tuple[str, int]:
         """The E10 state, and since when."""
         return self._spans[tool].states.e10, self._entered[tool]
 
-    def note(self, tool: str, states: States, time_ms: int) -> None:
-        before = self._spans.get(tool)
-        if before is None or before.states == states:
+    def note(self, tool: str, states: States, time_ms: int, *, failure: bool = False) -> None:
+        before = self._spans[tool]
+        if before.states == states and not failure:
             return
         since = self._write(tool, time_ms, ends=True)
         if states.e10 != before.states.e10:
             self._entered[tool] = since
-        # A tool that is still down after a gap has not failed again.
-        down = self._down[tool] if states.e10 == "unknown" else states.e10 == "unscheduled_down"
-        self._spans[tool] = _Span(states, since, failure=down and not self._down[tool])
-        if down != self._down[tool]:
-            self._down[tool] = down
-            self._store.remember(tool, "down", down)
+        self._spans[tool] = _Span(states, since, failure)
         self._write(tool, time_ms)
 
     def extend(self, time_ms: int) -> None:

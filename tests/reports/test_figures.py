@@ -12,9 +12,12 @@ from datetime import UTC, date, datetime
 import pytest
 
 from eap.config.operation import Calendar
+from eap.config.tool import ToolConfig
+from eap.gem.e10 import E10Tracker
+from eap.gem.status import Status
 from eap.reports.figures import by_downtime, report
 from eap.reports.periods import day_at, periods
-from eap.store.state_history import StateHistory, States
+from eap.store.state_history import StateHistory
 from eap.store.store import read_store
 from eap.store.summaries import Counting
 from tests.support.backroom import backroom, units
@@ -25,6 +28,10 @@ SETTINGS = {"timezone": "Europe/Berlin", "shifts": {"day": "06:00", "night": "18
 CALENDAR = Calendar.model_validate(SETTINGS)
 HOUR = 3600
 RUN, IDLE, DOWN, MAINTENANCE = "productive", "standby", "unscheduled_down", "scheduled_down"
+WORDS = {each: each for each in (RUN, IDLE, DOWN, MAINTENANCE)}
+TOOL = ToolConfig.model_validate(
+    {"id": "T", "link": {"host": "127.0.0.1", "port": 5000}, "e10": {"equipment_states": WORDS}}
+)
 
 
 def at(hour):
@@ -34,11 +41,14 @@ def at(hour):
 async def live(store, changes, end):
     """As a daemon that is then killed."""
     history = StateHistory(store)
-    await history.begin("T", at(min(changes)) - 1)
+    tracker = E10Tracker(TOOL, store)
+    await tracker.load()
+    history.begin("T", at(min(changes)) - 1)
     for half_hours in range(int(2 * min(changes)), int(2 * end) + 1):
         history.extend(at(half_hours / 2))
         if state := changes.get(half_hours / 2):
-            history.note("T", States(state), at(half_hours / 2))
+            verdict = tracker.judge(Status("up", True, "online", None, state), (), waits=False)
+            history.note("T", verdict.states, at(half_hours / 2), failure=verdict.failure)
     await store.writer.commit()
 
 

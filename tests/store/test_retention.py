@@ -131,7 +131,7 @@ async def test_a_row_from_a_wrong_clock_holds_up_nothing(room):
 
 async def test_summaries_outlive_events_until_their_own_age(room):
     history = StateHistory(room.store)
-    await history.begin("T", ago(9))
+    history.begin("T", ago(9))
     history.end("T", ago(9) + 5)
     for type, data in (
         ("alarm.set", {"alid": 1}),

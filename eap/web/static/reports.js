@@ -2,8 +2,8 @@
 
 import { bars, stack } from "./charts.js";
 import { h } from "./dom.js";
-import { count, duration, percent, plural, sum } from "./format.js";
-import { E10, card, choices, empty, legend, place, table, tile, title } from "./parts.js";
+import { count, duration, moment, percent, plural, sum } from "./format.js";
+import { E10, card, choices, e10, empty, legend, place, table, tile, title } from "./parts.js";
 
 const PARETO = 10;
 const SHOWN_ROWS = 1000;
@@ -53,6 +53,12 @@ function figures(page, rows) {
     ]));
 }
 
+function reasons(page, declared) {
+  return table(["Tool", "State", "Reason", "Since", "Until", ">In these days"], declared.slice(0, SHOWN_ROWS).map((each) => [
+    place(page, each.tool), e10(each.state), each.text, moment(each.since), each.until && moment(each.until), duration(each.seconds),
+  ]));
+}
+
 export function reportsPage(page) {
   const report = page.poll(10, () => page.ask("report", Object.fromEntries(["from", "to", "by", "tool"].map((name) => [name, page.get(name)]))));
   const onchange = (name) => (event) => page.set({ [name]: event.target.value });
@@ -64,7 +70,7 @@ export function reportsPage(page) {
         ids.map((id) => h("option", { value: id, selected: id === page.get("tool") }, id))),
       day("from"), day("to"), choices(page, "by", [["tool", "By tool"], ["day", "By day"], ["shift", "By shift"]], "tool"));
     if (!report.data) return head;
-    const { alarms } = report.data;
+    const { alarms, declared } = report.data;
     const rows = report.data.rows.slice(0, SHOWN_ROWS);
     if (!rows.length) return [head, card("Time in each state", null, empty("Nothing is on record for these days."))];
     return [
@@ -74,6 +80,7 @@ export function reportsPage(page) {
         card("Alarms by count", null, pareto(alarms, (each) => each.count, count, "alarm", "No alarms.")),
         card("Alarms by downtime", null, pareto(alarms, (each) => each.downtime_s, duration, "unscheduled_down", "No alarm was set while its tool was down."))),
       card("Reliability and output", null, figures(page, rows)),
+      declared.length > 0 && card("Declared states", null, reasons(page, declared)),
     ];
   };
 }

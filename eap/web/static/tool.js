@@ -82,7 +82,8 @@ export function toolPage(page) {
     const faults = Object.entries(tool?.line ?? {}).filter((each) => each[1]).map(([name, times]) => `${count(times)} ${words(name)}`);
     return [
       title(id, tool ? [about, tool.cell && [" · in the cell ", link("cell", tool.cell)]] : "The station does not serve this tool now.", choices(page, "minutes", WINDOWS, "60")),
-      h(".notes", tool?.problem && note("bad", tool.problem), tool?.warnings.map((text) => note("warn", text)), faults.length > 0 && note("info", `The serial line has had ${faults.join(", ")}.`)),
+      h(".notes", tool?.e10_declared && note("info", `Declared ${E10[tool.e10_declared.state].toLowerCase()} since ${moment(tool.e10_declared.since)}: ${tool.e10_declared.text}`),
+        tool?.problem && note("bad", tool.problem), tool?.warnings.map((text) => note("warn", text)), faults.length > 0 && note("info", `The serial line has had ${faults.join(", ")}.`)),
       h(".tiles", tool && [
         tile("Link", stage(tool), control(tool)),
         tile("E10 state", e10(tool.e10), `for ${between(tool.e10_since, page.station.time)}`),
