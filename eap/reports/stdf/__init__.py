@@ -1,0 +1,1 @@
+"""A lot's results as STDF V4."""
