@@ -42,6 +42,8 @@ async def test_start_up_follows_the_fabs_order(floor):
     assert abs(tool.clock.ahead) < timedelta(minutes=1)
     assert tool.alarms.enabled == {JAM, LOW_AIR}
     assert floor.state() == {
+        "e10": "standby",
+        "e10_declared": None,
         "tool": "T1",
         "link": "up",
         "communicating": True,
