@@ -7,7 +7,7 @@ from eap.events.programs import read_categories
 from eap.events.reports import Roles
 from eap.flows.flow import Answered, Heard
 from eap.flows.test_cell import sockets
-from eap.flows.test_cell.lot import end
+from eap.flows.test_cell.lot import ENDED, end
 from eap.flows.test_cell.state import Sighting, Touchdown
 from eap.flows.test_cell.turn import Turn, Verdict
 from eap.flows.waits import Wait
@@ -16,7 +16,6 @@ from eap.models.handler import HANDLER
 STANDING: Final = frozenset(HANDLER.within("PAUSE", "CONTACTOR OPEN"))
 """Nothing is tested in these: the contacts may be open, and hands may be in the machine."""
 _ALARMED: Final = "ALARM PAUSED"
-_ENDED: Final = ("IDLE", "IDLE WITH ALARMS", "INIT", "ABORTING", "ABORTED")
 
 
 def on_heard(turn: Turn, heard: Heard) -> None:
@@ -98,13 +97,13 @@ def on_told(turn: Turn, roles: Roles) -> None:
 def _follow_end(turn: Turn) -> bool:
     """Its operator may stop or abort the handler."""
     now = turn.state.handler.state
-    if now in _ENDED and turn.state.phase != "ending":
+    if now in ENDED and turn.state.phase != "ending":
         end(
             turn,
             "aborted" if now in ("ABORTING", "ABORTED", "INIT") else "stopped",
             f"the handler went to {now}",
         )
-    return now in _ENDED
+    return now in ENDED
 
 
 def _on_empty(turn: Turn, seen: Sighting) -> None:

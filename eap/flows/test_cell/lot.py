@@ -15,6 +15,8 @@ from eap.flows.test_cell.turn import Turn, Verdict
 from eap.flows.waits import Timer, Wait
 
 PARTS: Final[tuple[Part, ...]] = ("handler", "tester")
+ENDED: Final = ("IDLE", "IDLE WITH ALARMS", "INIT", "ABORTING", "ABORTED")
+"""The handler's states without a lot."""
 
 
 def select(turn: Turn, part: Part) -> Wait:
@@ -120,10 +122,20 @@ def close(turn: Turn) -> Wait | None:
             turn.send(part, command)
     if fetching:
         return Wait("the datalog", config.setup_timeout, partial(_leave_datalog, turn), asks=False)
-    if not set(PARTS) & set(lot.closing):
-        _finish(turn)
-        return None
-    return Wait(command, config.command_timeout, partial(_leave_tools, turn, command), asks=False)
+    if set(PARTS) & set(lot.closing):
+        return Wait(command, config.command_timeout, partial(_leave_tools, turn, command), asks=False)
+    if _may_have_loaded(turn):
+        return Wait("a last UnitsReady", turn.setting.late_events, partial(_finish, turn), asks=False)
+    _finish(turn)
+    return None
+
+
+def _may_have_loaded(turn: Turn) -> bool:
+    """It may have brought units just before our STOP. Its event of the stop comes behind theirs."""
+    lot, status = turn.lot, turn.state.handler.status
+    feeding = lot.outcome != "completed" and lot.start != "wanted" and not lot.wrote_off
+    stopped = status is not None and status.source == "event" and status.value in ENDED
+    return feeding and turn.present("handler") and not stopped
 
 
 def _leave_datalog(turn: Turn) -> None:

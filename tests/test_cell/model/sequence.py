@@ -75,6 +75,9 @@ class Sequence:
             state = host.flow.public(host.state)
             if state["phase"] == "empty" and self.handler.state == "READY" and not state["away"]:
                 self._load_again_or_stop()
+            elif state["phase"] == "empty" and self.handler.state == "IDLE" and not self.setup.handler_state:
+                host.order("stop")  # `empty` awaits the MES, and this handler cannot show that it was stopped
+                host.pass_time(1000)
             elif self._timers and self._timers[0][0] <= host.now:
                 heapq.heappop(self._timers)[2]()
                 still_since = host.now
