@@ -11,10 +11,10 @@ import urllib.request
 from pathlib import Path
 
 from benchmarks.rig import process
+from eap.events.lots.visit import Counting
 from eap.events.model import Event
 from eap.secs.message import Message
 from eap.store.journal import now_ms
-from eap.store.summaries import Counting
 from tests.support.backroom import backroom, units
 from tests.support.broker import Broker
 from tests.support.waiting import free_port
@@ -44,7 +44,8 @@ async def fill(path, count):
     steps = count // len(TOOLS)
     began = now_ms() - 1000 * steps
     async with backroom(path) as room:
-        room.housekeeping.counting = dict.fromkeys(TOOLS, Counting(frozenset({"1"})))
+        for tool in TOOLS:
+            room.journal.ledger.follow(tool, Counting(frozenset({"1"})))
         for step in range(steps):
             for tool in TOOLS:
                 number = room.journal.message(

@@ -177,7 +177,8 @@ components:
         values: *object
         reports: {type: array, items: {type: object, required: [rptid, values]}}
     data.eap.lot.started: {required: [lot]}
-    data.eap.lot.completed:
+    data.eap.lot.counting: {required: [lot]}
+    data.eap.lot.completed: &lotTotals
       required: [units, bins]
       properties:
         units: *count
@@ -185,15 +186,27 @@ components:
         yield: {type: number, minimum: 0, maximum: 1}
         started: *time
         partial: {const: true}
+        repeated: {const: true}
+        distinct_units: *count
+        first_pass_yield: {type: number, minimum: 0, maximum: 1}
+        final_yield: {type: number, minimum: 0, maximum: 1}
+        problems: {type: array, items: {type: string}}
         outcome: {enum: [completed, stopped, aborted]}
         soft_bins: {type: object, additionalProperties: *count}
         sites: {type: object, additionalProperties: {type: object, required: [units, bins]}}
         differences: {type: object, additionalProperties: {type: integer}}
+    data.eap.lot.corrected:
+      allOf: [*lotTotals]
+      required: [visit, completed]
+      properties:
+        visit: *count
+        completed: *time
     data.eap.bin.result:
       required: [units]
       properties:
         units: {type: array, items: {type: object, required: [site, unit, hard_bin, soft_bin]}}
         problem: *text
+        late: {const: true}
     data.eap.alarm.set: &alarm
       required: [alid, category, text]
       properties:

@@ -11,9 +11,12 @@ variables:
   PortID: {role: port}
   WaferID: {role: substrate}
   MapData: {role: map}
+  UnitCount: {role: unit_count}  # any two of these three give a lot's yield
+  GoodCount: {role: pass_count}
+  RejectCount: {role: fail_count}
 events:
-  LotStart: {role: lot.started, report: [Clock, LotID]}
-  LotEnd: {role: lot.completed, report: [Clock, LotID]}
+  LotStart: {role: lot.started, report: [Clock, LotID, UnitCount, GoodCount, RejectCount]}
+  LotEnd: {role: lot.completed, report: [Clock, LotID, UnitCount, GoodCount, RejectCount]}
   # One event per state. Or number ProcessStateChange and ProcessState, and give that its `names`.
   NotReady: {role: process.changed, state: NOT READY, report: [Clock]}
   Ready: {role: process.changed, state: READY, report: [Clock]}

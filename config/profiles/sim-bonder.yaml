@@ -13,6 +13,8 @@ variables:
   PortID: 106
   WaferID: 107
   MapData: 108
+  UnitCount: 109
+  GoodCount: 110
 events:
   EquipmentOffline: 1
   ControlStateLocal: 2

@@ -5,19 +5,14 @@ from typing import Final
 
 from eap.config.problems import nearest
 
+COUNTER_ROLES: Final = ("unit_count", "pass_count", "fail_count", "category_counts")
+
 VARIABLE_ROLES: Final = (
     *("lot", "time", "control_state", "process_state"),
     *("equipment_state", "ept_state", "ept_task_type", "ept_blocked_reason", "ept_element_type"),
     *("site", "unit", "hard_bin", "soft_bin", "sites_loaded"),
-    *(
-        "sites_enabled",
-        "unit_count",
-        "category_counts",
-        "class",
-        "class_name",
-        "hard_bin_name",
-        "soft_bin_name",
-    ),
+    *COUNTER_ROLES,
+    *("sites_enabled", "class", "class_name", "hard_bin_name", "soft_bin_name"),
     *("test", "test_name", "test_type", "test_low", "test_high", "test_unit"),
     *("alarm_id", "alarm_text", "alarm_category", "alarms_set"),
     "map",

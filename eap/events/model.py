@@ -6,6 +6,8 @@ from typing import Any, Final
 
 import msgspec
 
+from eap.events.counters import Counters
+
 _EPOCH: Final = datetime(1970, 1, 1, tzinfo=UTC)
 
 to_json: Final = msgspec.json.Encoder().encode
@@ -17,6 +19,8 @@ class Event(msgspec.Struct):
     data: dict[str, Any]
     layout: int | None = None
     """For a trace: the definition by which its samples are read from the raw message, on demand."""
+    counters: Counters | None = None
+    """For the lot ledger: the tool's unit counters as of this event."""
 
 
 class Envelope(msgspec.Struct, kw_only=True, omit_defaults=True):

@@ -5,9 +5,10 @@ from typing import Any
 
 from msgspec import Struct
 
-from eap.config.roles import NAMED_STATES
+from eap.config.roles import COUNTER_ROLES, NAMED_STATES
 from eap.config.tool import ToolConfig
 from eap.events.columns import Column, as_time, column, read_column
+from eap.events.counters import Counters, read_counter
 from eap.events.model import Event
 from eap.secs.items import Item
 from eap.secs.plans import Plan
@@ -59,7 +60,8 @@ class ReportReader:
     def _lay_out(self, rptid: Id, columns: Sequence[Column | None]) -> None:
         self._layouts[rptid] = columns
         self._plain.pop(rptid, None)
-        plain = [each for each in columns if each and each.is_plain]
+        # A counter needs its item's format, which a plan does not give.
+        plain = [each for each in columns if each and each.is_plain and each.role not in COUNTER_ROLES]
         if len({each.name for each in plain}) == len(columns):
             roles = [(index, each.role) for index, each in enumerate(plain) if each.role]
             self._plain[rptid] = ([each.name for each in plain], roles)
@@ -77,6 +79,7 @@ class ReportReader:
         reader = ValueReader(config.encoding)
         values: dict[str, Any] = {}
         roles: Roles = {}
+        counters: Counters = {}
         unnamed = []
         for report in elements(reports, "the list of reports"):
             rptid_item, list_item = fields(report, 2, "a report", least=1)
@@ -93,8 +96,10 @@ class ReportReader:
                 shown = None if rptid is None else json_id(rptid)
                 unnamed.append({"rptid": shown, "values": [reader.read(each) for each in items]})
             else:
-                self._name(columns, items, reader, values, roles)
-        return self._reading(ceid, values, roles, unnamed)
+                self._name(columns, items, reader, values, roles, counters)
+        reading = self._reading(ceid, values, roles, unnamed)
+        reading.event.counters = counters or None
+        return reading
 
     def _reading(
         self, ceid: Id, values: dict[str, Any], roles: Roles, unnamed: Sequence[Any] = ()
@@ -145,6 +150,7 @@ class ReportReader:
         reader: ValueReader,
         values: dict[str, Any],
         roles: Roles,
+        counters: Counters,
     ) -> None:
         read = reader.read
         for each, item in zip(columns, items, strict=True):
@@ -155,6 +161,8 @@ class ReportReader:
             if each.role and each.name not in values:
                 named_state = each.names and each.role not in NAMED_STATES
                 roles.setdefault(each.role, []).append(read(item) if named_state else value)
+                if each.role in COUNTER_ROLES and (counter := read_counter(each.role, item, read(item))):
+                    counters[each.name] = counter
             values[each.name] = value
 
     def _annotated(self, pairs: Sequence[Item]) -> tuple[list[Column], list[Item]]:

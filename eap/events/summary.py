@@ -21,7 +21,7 @@ def gist(type: str, data: dict[str, Any]) -> str:
     if "control_job" in data:
         keys = ("carrier", "port", "slot", "substrate", "units", "reason", "detail")
         return ", ".join(f"{key} {data[key]}" for key in keys if data.get(key) is not None)[:_WIDTH]
-    if type == "lot.completed":
+    if type in ("lot.completed", "lot.corrected"):
         bins = ", ".join(f"bin {bin}: {count}" for bin, count in sorted(data["bins"].items()))
         return f"{data['units']} units; {bins}"[:_WIDTH] + (
             f"; yield {data['yield']:.1%}" if "yield" in data else ""

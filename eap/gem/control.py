@@ -9,6 +9,7 @@ from eap.events.columns import column, read_column
 from eap.events.model import Event
 from eap.events.reports import Reading
 from eap.gem.errors import GemError, Offline
+from eap.gem.lots import read_lot
 from eap.gem.tool import Tool
 from eap.link.errors import ReplyTimeout, TransactionFailed
 from eap.secs.acks import read_ack
@@ -99,6 +100,7 @@ async def heartbeat(tool: Tool) -> NoReturn:
             while not await _beats(tool):
                 pass  # the session recycles the link after a few
             await read_states(tool)
+            await read_lot(tool)
 
 
 async def _beats(tool: Tool) -> bool:

@@ -2,7 +2,7 @@
 
 import asyncio
 
-from eap.gem import spool
+from eap.gem import lots, spool
 from eap.gem.datalogs import keep_fetching
 from eap.gem.detection import detecting
 from eap.gem.inbound import Inbound
@@ -27,7 +27,8 @@ class Host:
 
     async def run(self) -> None:
         async with detecting(self.record):
-            await self._keep_connected()
+            with self.record.lots.serving():
+                await self._keep_connected()
 
     async def _keep_connected(self) -> None:
         while not self._stopping.is_set():
@@ -60,6 +61,7 @@ class Host:
         for work in (self._watch(channel), keep_ready(tool), spool.confirm_acknowledges(tool)):
             tool.spawn(work)
         tool.spawn(keep_fetching(tool))
+        tool.spawn(lots.keep_asking(tool))
         try:
             await tool.session.serve(Inbound(tool).handle)
         except LinkDown:
@@ -96,6 +98,7 @@ class Host:
         record = self.record
         if record.status.link == "up":
             record.meters.link_losses += 1
+            record.lots.note_gap("link")
             record.publish("link.down", reason=problem)
         if stage != "stopped":
             record.log.warning("link down", stage=stage, why=problem)

@@ -1,6 +1,7 @@
 """All that is known of one tool across connections and restarts, and the one way that it changes."""
 
 from collections.abc import Awaitable, Callable, Sequence
+from functools import partial
 from typing import Any, Self
 
 import structlog
@@ -11,13 +12,13 @@ from eap.config.tool import ToolConfig, Trace
 from eap.events.alarms import Alarms, step_alarms
 from eap.events.dictionary import Dictionary
 from eap.events.equipment import equipment_state
-from eap.events.lots import Lots, step_lots
 from eap.events.meanings import MEANINGS
 from eap.events.model import Event, to_json
 from eap.events.programs import Program, step_program
 from eap.events.redelivery import Doubt, Doubts
 from eap.events.reports import Reading, ReportReader
 from eap.events.traces import TraceLayout
+from eap.gem.lot_reports import LotReports
 from eap.gem.status import CONTROL_ROLES, CONTROL_STATES, MAX_WARNINGS, Status
 from eap.meters import ToolMeters
 from eap.secs.shapes import Id, id_key
@@ -62,7 +63,7 @@ class ToolRecord:
         self.maps = MapShelf(journal.store, config.id)
         self.status = Status()
         self.meters = ToolMeters()
-        self.lots = Lots()
+        self.lots = LotReports(config, journal)
         self.alarms: Alarms = ()
         self.program = Program()
         self.datalogs = Datalogs(journal.store, config.id)
@@ -79,12 +80,12 @@ class ToolRecord:
         self.reports: dict[Id, ReportLayout] = {}
         self.traces: dict[Id, tuple[int, TraceLayout]] = {}
         self._committed: tuple[str | None, Alarms] = (None, ())
-        self._pass_bins = {str(id_key(each)) for each in config.pass_bins}
+        journal.ledger.on_running[config.id] = self._show_after_commit
 
     @classmethod
     async def load(cls, config: ToolConfig, journal: Journal) -> Self:
         record, recall, id = cls(config, journal), journal.store.recall, config.id
-        record.lots = await recall(id, "lots", Lots, Lots())
+        await record.lots.load()
         record.alarms = await recall(id, "alarms", Alarms, ())
         record.program = await recall(id, "program", Program, Program())
         await record.datalogs.load()
@@ -178,7 +179,7 @@ class ToolRecord:
     def apply(self, reading: Reading, time_ms: int, *, repeat: bool = False) -> list[Event]:
         """Step the tool's state. The caller must journal the events before its next await."""
         event = reading.event
-        lots = step_lots(self.lots, reading, time_ms, self._pass_bins, repeat=repeat)
+        self.lots.name(reading)
         alarms, events = self.alarms, [event]
         if event.type in ("alarm.set", "alarm.cleared"):
             alarms, events = step_alarms(alarms, reading, self.config, time_ms, repeat=repeat)
@@ -189,7 +190,10 @@ class ToolRecord:
         if (program := step_program(self.program, reading)) is not self.program:
             self.program = program
             self.remember("program", program)
-        self._keep(lots, alarms)
+        if alarms is not self.alarms:
+            self.alarms = alarms
+            self.remember("alarms", alarms)
+            self._show_after_commit()
         # A spooled message is history, and says nothing of the present.
         if "spooled" not in event.data:
             events += self.observe(reading)
@@ -197,6 +201,8 @@ class ToolRecord:
             events += self.detect(reading, time_ms)
         if not repeat:
             self.pass_on(reading, events)
+        if event.type.startswith("lot.") and self.lots.holds(event, time_ms):
+            return events[1:]
         return events
 
     def pass_on(self, reading: Reading, copies: Sequence[Event] = ()) -> None:
@@ -229,17 +235,12 @@ class ToolRecord:
         if control == "offline" and before.endswith("offline"):
             return []
         self.update(control=control)
+        if control.endswith("offline") or control == "attempt_online":
+            self.lots.note_gap("offline")
         return [self.event("control.changed", control=control, before=before)]
 
-    def _keep(self, lots: Lots, alarms: Alarms) -> None:
-        if lots.running != self.lots.running or alarms is not self.alarms:
-            self.journal.store.writer.after_commit(lambda: self._show(lots.running, alarms))
-        if lots is not self.lots:
-            self.lots = lots
-            self.remember("lots", lots)
-        if alarms is not self.alarms:
-            self.alarms = alarms
-            self.remember("alarms", alarms)
+    def _show_after_commit(self) -> None:
+        self.journal.store.writer.after_commit(partial(self._show, self.lots.running, self.alarms))
 
     def _show(self, lot: str | None, alarms: Alarms) -> None:
         self._committed = (lot, alarms)

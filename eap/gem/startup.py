@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from typing import Final, NoReturn
 
-from eap.gem import alarms, clock, control, datasets, dictionary, spool, traces
+from eap.gem import alarms, clock, control, datasets, dictionary, lots, spool, traces
 from eap.gem.communication import establish
 from eap.gem.errors import GemError, Ignored, Offline
 from eap.gem.tool import Tool
@@ -18,6 +18,7 @@ Step = Callable[[Tool], Awaitable[None]]
 # The spool comes first: it was written under the old definitions, and a full one drops messages.
 STEPS: Final[dict[str, Step]] = {
     "reading the spool": spool.drain,
+    "reading the lot": lots.read_lot,
     "setting the clock": clock.set_clock,
     "setting up reports": ensure_reports,
     "enabling alarms": alarms.enable_alarms,

@@ -12,8 +12,8 @@ from eap.config.e10 import E10_STATES
 from eap.config.operation import Calendar
 from eap.events.model import stamp_ms
 from eap.reports.periods import By, Period, periods
+from eap.store.lot_runs import MINUTE
 from eap.store.state_history import SPANS
-from eap.store.summaries import MINUTE
 
 Json = dict[str, Any]
 

@@ -34,6 +34,8 @@ def bonder_dictionary() -> Dictionary:
         Variable(106, "PortID", U1(), "data"),
         Variable(107, "WaferID", A("")),
         Variable(108, "MapData", A(""), "data"),
+        Variable(109, "UnitCount", U4(0)),
+        Variable(110, "GoodCount", U4(0)),
     ]
     dictionary.events |= {"LotStart": 1001, "DieBonded": 1002, "LotEnd": 1003, "StripMapped": 1004}
     moves = ("ReadyToLoad", "MagazineLoaded", "ReadyToUnload", "MagazineUnloaded")
@@ -97,6 +99,8 @@ class Bonder(Equipment):
                 await self.recover("EquipmentStop", JAM)
             rows[row][column] = PICKED
             self.bonded.append((column, row))
+            for counter in ("UnitCount", "GoodCount"):
+                self[counter] = U4((self[counter].numbers[0] + 1) % 2**32)
             await self.report(
                 "DieBonded", HardBin=U1(1), BondForce=F4(round(self._random.gauss(1.2, 0.03), 2))
             )

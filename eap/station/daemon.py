@@ -70,7 +70,7 @@ async def run_station(config: Config) -> AsyncIterator[Station]:
             await roster.add_cell(id, cell)
 
         housekeeping = await Housekeeping.open(store, outbox)
-        housekeeping.open_lots, housekeeping.counting = roster.open_lots, roster.counting
+        housekeeping.open_lots = roster.open_lots
         gauges = Gauges(store, settings.store.path, outbox)
         gauges.on_sample = roster.show_low_disk
 

@@ -10,6 +10,7 @@ from eap.config.cells import CellConfig
 from eap.config.station import StationConfig
 from eap.config.tool import ToolConfig
 from eap.events.equipment import E10Mapping
+from eap.events.lots.visit import Counting
 from eap.gem.host import Host
 from eap.gem.host_alarms import clear_alarm, raise_alarm
 from eap.gem.record import ToolRecord
@@ -17,12 +18,11 @@ from eap.mes.publisher import Publisher
 from eap.mes.topics import level
 from eap.ops.desk import Desk, Target
 from eap.ops.tools import ToolTarget
-from eap.secs.shapes import id_key
 from eap.station.description import Description
 from eap.station.links import Links
 from eap.store.journal import Journal, now_ms
+from eap.store.ledger_upgrade import upgrade
 from eap.store.state_history import StateHistory, States
-from eap.store.summaries import Counting
 from eap.tasks import cancel
 
 REQUEST_SECONDS: Final = 2
@@ -42,8 +42,6 @@ class Roster:
         self.hosts: dict[str, Host] = {}
         self.cells: dict[str, Cell] = {}
         self.history = StateHistory(journal.store)
-        self.counting: dict[str, Counting] = {}
-        """Also of those that are gone, whose last events may still be summed up."""
         self.cell_changed = asyncio.Event()
         self._settings, self._journal, self._publisher = settings, journal, publisher
         self._desk, self._targets = desk, targets
@@ -63,9 +61,6 @@ class Roster:
         record = await ToolRecord.load(tool, self._journal)
         show_state = publisher.retained.register(publisher.topics.of(id, "state"), record.state)
         mapping = E10Mapping(tool.e10)
-        self.counting[id] = Counting(
-            frozenset(str(id_key(bin)) for bin in tool.pass_bins), tool.e10.unit_events
-        )
 
         def on_change() -> None:
             show_state()
@@ -80,6 +75,9 @@ class Roster:
     async def add_cell(self, id: str, config: CellConfig) -> None:
         publisher = self._publisher
         cell = Cell(id, config, FLOWS[config.flow](config, self.configs), self._journal, self._tools)
+        pass_bins = frozenset(cell.flow.public(cell.flow_state).get("pass_bins", ()))
+        book = self._journal.ledger.follow(id, Counting(pass_bins, parts=tuple(config.parts.values())))
+        await upgrade(self._journal.store, self._journal.ledger, book)
         self._targets[id] = self.cells[id] = await cell.start()
         show_state = publisher.retained.register(publisher.topics.of(id, "state"), cell.state)
 
@@ -88,9 +86,6 @@ class Roster:
             self.cell_changed.set()
 
         cell.on_change = on_change
-        self.counting[id] = Counting(
-            frozenset(cell.state().get("pass_bins", ())), parts=tuple(config.parts.values())
-        )
 
     def serve(self) -> None:
         self._parked = {}
@@ -115,6 +110,7 @@ class Roster:
         await cancel(*(self._serving.pop(id) for id in tools if id in self._serving))
         for id in cells:
             await self.cells.pop(id).detach()
+            self._journal.ledger.release(id)
         for id in tools:
             self._links.release(id)
             self.history.end(id, now_ms())
@@ -136,7 +132,7 @@ class Roster:
 
     def open_lots(self) -> dict[str, set[str]]:
         """By tool. A cell's lots are open on all of its tools."""
-        lots = {id: {lot.id for lot in host.record.lots.open if lot.id} for id, host in self.hosts.items()}
+        lots = {id: host.record.lots.open_lots() for id, host in self.hosts.items()}
         for id in filter(self.is_busy, self.cells):
             for tool in self.cells[id].config.parts.values():
                 lots.setdefault(tool, set()).update(_lots_in(self.cells[id].state()))

@@ -26,6 +26,9 @@ _OLD_DATALOG: Final = f"id <= :last_datalog AND state != 'open' AND {_LOT_ENDED}
 _OF_OLD_DATALOG: Final = (
     f"datalog <= :last_datalog AND EXISTS (SELECT 1 FROM datalogs WHERE id = datalog AND {_OLD_DATALOG})"
 )
+_IN_LEDGER: Final = "SELECT o.value FROM state s, json_each(s.value, '$.open') o WHERE s.name = 'ledger'"
+_NOT_RUNNING: Final = f"(lot != '' OR sequence NOT IN ({_IN_LEDGER}))"
+_OLD_VISIT: Final = f"visit NOT IN (SELECT sequence FROM events) AND visit NOT IN ({_IN_LEDGER})"
 _SAME_WAFER: Final = "SELECT 1 FROM maps m WHERE m.tool = maps.tool AND m.substrate = maps.substrate"
 
 RULES: Final = {
@@ -33,7 +36,9 @@ RULES: Final = {
         Rule("state_history", "since, tool", "since < :cutoff"),
         Rule("production", "minute, tool", "minute < :cutoff"),
         Rule("alarm_history", "sequence", f"until < :cutoff AND {_LOT_ENDED}"),
-        Rule("lot_runs", "sequence", f"coalesce(completed, seen) < :cutoff AND {_LOT_ENDED}"),
+        Rule(
+            "lot_runs", "sequence", f"coalesce(completed, seen) < :cutoff AND {_NOT_RUNNING} AND {_LOT_ENDED}"
+        ),
     ),
     "datalogs": (
         Rule("datalog_records", "datalog, number", _OF_OLD_DATALOG, 2000),
@@ -72,6 +77,19 @@ RULES: Final = {
             100,
         ),
         Rule("data_table_pages", "rowid", "pages NOT IN (SELECT pages FROM data_tables)", 8),
+        Rule(
+            "lot_units",
+            "visit, unit",
+            f"visit IN (SELECT visit FROM lot_unit_totals WHERE {_OLD_VISIT})",
+            2000,
+        ),
+        Rule(
+            "lot_unit_totals",
+            "visit",
+            "visit NOT IN (SELECT sequence FROM lot_runs)"
+            " AND NOT EXISTS (SELECT 1 FROM lot_units u WHERE u.visit = lot_unit_totals.visit)",
+        ),
+        Rule("lot_namings", "tool, last", "last < (SELECT min(sequence) FROM events)"),
         Rule("substrate_events", "substrate, sequence", "sequence NOT IN (SELECT sequence FROM events)"),
     ),
 }

@@ -1,4 +1,4 @@
-"""Work behind the acknowledges: summaries, the event index and retention.
+"""Work behind the acknowledges: the alarm history, the event index and retention.
 
 One task does it all, a small step at a time. A step is worked out on a thread and a connection of its own,
 and its few writes ride along with a commit, together with the note of how far it has come.
@@ -23,7 +23,7 @@ from eap.store.journal import now_ms
 from eap.store.outbox import Outbox
 from eap.store.retention import DAY, Guard, Statement, Step, Sweep, next_step, sizes
 from eap.store.store import STATION, Store
-from eap.store.summaries import Counting, summarise
+from eap.store.summaries import summarise
 
 CLASSES: Final = ("traces", "messages", "events")
 BATCH_EVENTS: Final = 1024
@@ -51,7 +51,6 @@ class Housekeeping:
         self.progress = progress
         self.problem: str | None = None
         self.removed: Counter[str] = Counter()
-        self.counting: Mapping[str, Counting] = {}
         self.open_lots: Callable[[], Mapping[str, Collection[str]]] = dict
         self._store, self._outbox = store, outbox
         self._retention = Retention()
@@ -86,7 +85,7 @@ class Housekeeping:
 
     async def summarise(self) -> bool:
         """One batch. Whether more is waiting."""
-        progress, counting = self.progress, dict(self.counting)
+        progress = self.progress
         events = min(self._outbox.last, progress.events + BATCH_EVENTS)
 
         def work(db: sqlite3.Connection) -> tuple[dict[str, list[Any]], dict[str, int], int]:
@@ -94,7 +93,7 @@ class Housekeeping:
             added = sizes(db, "messages", progress.messages, messages)
             if events == progress.events:
                 return {}, added, messages
-            rows = summarise(db, progress.events, events, counting)
+            rows = summarise(db, progress.events, events)
             if (block := indexed_blocks(db)) < (events + 1) // BLOCK:
                 rows |= index_block(db, block)
             return rows, added | sizes(db, "events", progress.events, events), messages

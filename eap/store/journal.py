@@ -10,9 +10,11 @@ from urllib.parse import quote
 
 import msgspec
 
+from eap.events.lots.book import ENDINGS
 from eap.events.model import Envelope, Event, stamp_ms, to_json
 from eap.secs.message import Message
 from eap.secs.shapes import Id
+from eap.store.ledger import Ledger
 from eap.store.queries import StoredEvent, last_sequence, trace_layout
 from eap.store.store import Store
 
@@ -31,6 +33,7 @@ class Journal:
 
     def __init__(self, store: Store, station: str) -> None:
         self.store = store
+        self.ledger = Ledger(store)
         self.on_committed: Callable[[list[StoredEvent]], None] = lambda events: None
         self.traffic: Counter[tuple[str, str]] = Counter()
         """Messages since the start, by tool and direction."""
@@ -69,7 +72,15 @@ class Journal:
         message_id: int | None = None,
         body: bytes = b"",
     ) -> None:
-        stored = [self._event(tool, event, time_ms, message_id, body) for event in events]
+        stored = []
+        for event in events:
+            corrections = self.ledger.take(tool, event, self.sequence + 1, time_ms)
+            if corrections and event.type in ENDINGS:  # the MES must not take them for this end's
+                stored += [self._event(tool, each, time_ms, None, b"") for each in corrections]
+                corrections = []
+            stored.append(self._event(tool, event, time_ms, message_id, body))
+            for each in corrections:
+                stored.append(self._event(tool, each, time_ms, None, b""))
         self._writer.after_commit(lambda: self.on_committed(stored))
 
     def define(self, tool: str, kind: str, key: Id, layout: object) -> int:

@@ -41,9 +41,9 @@ class _Reader:
 
 
 class Store:
-    def __init__(self, writer: Writer, reader: _Reader, aside: _Reader) -> None:
+    def __init__(self, writer: Writer, reader: _Reader, aside: _Reader, direct: sqlite3.Connection) -> None:
         self.writer = writer
-        self._reader, self._aside = reader, aside
+        self._reader, self._aside, self._direct = reader, aside, direct
         self._probes = 0
 
     async def read(self, query: Callable[[sqlite3.Connection], T]) -> T:
@@ -53,6 +53,10 @@ class Store:
     async def read_aside(self, query: Callable[[sqlite3.Connection], T]) -> T:
         """For background work, which requests and the outbox must not wait behind."""
         return await self._aside.run(query)
+
+    def read_now(self, query: Callable[[sqlite3.Connection], T]) -> T:
+        """On the event loop, for a step that cannot await. Only for a few rows, by their keys."""
+        return query(self._direct)
 
     async def rows(self, sql: str, *parameters: Any) -> list[Any]:
         return await self.read(lambda db: db.execute(sql, parameters).fetchall())
@@ -94,10 +98,12 @@ async def open_store(path: Path) -> AsyncIterator[Store]:
             migrate(db)
             reader = stack.enter_context(contextlib.closing(_Reader(path, "store-reader")))
             aside = stack.enter_context(contextlib.closing(_Reader(path, "store-aside")))
+            direct = stack.enter_context(contextlib.closing(connect(path, read_only=True)))
+            direct.execute("PRAGMA temp_store = MEMORY")
             on_failure.pop_all()
         writer = Writer(db)
         try:
-            yield Store(writer, reader, aside)
+            yield Store(writer, reader, aside, direct)
         finally:
             stack.close()  # the last connection to close folds the log into the file, if it can write
             if not await writer.close(_CLOSE_SECONDS):

@@ -26,12 +26,13 @@ log = structlog.get_logger()
 
 
 class _Group:
-    __slots__ = ("callbacks", "keyed", "rows", "statements", "waiters")
+    __slots__ = ("callbacks", "keyed", "preparers", "rows", "statements", "waiters")
 
     def __init__(self) -> None:
         self.rows: dict[str, list[Row]] = {}
         self.keyed: dict[str, dict[Hashable, Row]] = {}
         self.statements: list[tuple[str, Row]] = []
+        self.preparers: list[Callable[[], object]] = []
         self.callbacks: list[Callable[[], object]] = []
         self.waiters: list[asyncio.Future[None]] = []
 
@@ -75,6 +76,12 @@ class Writer:
         self._next.statements.append((sql, parameters))
         self._write_soon()
 
+    def before_commit(self, prepare: Callable[[], object]) -> None:
+        """For what changes often: `prepare` queues it once, as the last of this group."""
+        self._next.preparers.append(prepare)
+        if not self._due:
+            self._write_now()
+
     def after_commit(self, callback: Callable[[], object]) -> None:
         """Call back, in order, once all that is queued so far is on disk."""
         self._next.callbacks.append(callback)
@@ -116,6 +123,11 @@ class Writer:
             self._loop.call_soon(self._start)
 
     def _start(self) -> None:
+        for prepare in self._next.preparers:
+            try:
+                prepare()
+            except Exception:
+                log.exception("an action before a commit failed")
         self._writing, self._next, self._due = self._next, _Group(), False
         self._stall = self._loop.call_later(
             STALL_SECONDS, self._fail, f"a commit takes over {STALL_SECONDS:g} s"

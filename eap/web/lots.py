@@ -5,8 +5,9 @@ from typing import Any, Final
 
 from msgspec import Struct, to_builtins
 
+from eap.events.lots.visit import share
 from eap.store.index import find
-from eap.store.summaries import LOT_COLUMNS, lot_run
+from eap.store.lot_runs import IS_LOT, LOT_COLUMNS, read_visit
 from eap.web.listing import Json, Number, listed
 from eap.web.pictures import defects_of, maps_of
 
@@ -27,7 +28,7 @@ class Question(Struct, forbid_unknown_fields=True):
 
 
 def lots(db: sqlite3.Connection, asked: Search) -> list[Json]:
-    starting = "lot >= :prefix AND lot < :prefix || char(1114111)" if asked.prefix else "1"
+    starting = "lot >= :prefix AND lot < :prefix || char(1114111)" if asked.prefix else IS_LOT
     rows = db.execute(
         f"SELECT {LOT_COLUMNS} FROM lot_runs WHERE {starting} AND (:tool IS NULL OR tool = :tool)"
         f" ORDER BY sequence DESC LIMIT {LISTED_LOTS}",
@@ -37,7 +38,7 @@ def lots(db: sqlite3.Connection, asked: Search) -> list[Json]:
 
 
 def lot(db: sqlite3.Connection, asked: Question) -> Json:
-    sql = f"SELECT {LOT_COLUMNS} FROM lot_runs WHERE lot = ? ORDER BY sequence DESC LIMIT {LISTED_LOTS}"
+    sql = f"SELECT {LOT_COLUMNS} FROM lot_runs WHERE lot = ? AND {IS_LOT} ORDER BY sequence DESC LIMIT {LISTED_LOTS}"
     kinds = "kind != 'trace'" if asked.bins else "kind NOT IN ('trace', 'bin')"
     sequences = [each for each, _ in find(db, f"lot = ? AND {kinds}", [asked.id]) if each < asked.before]
     return {
@@ -51,6 +52,7 @@ def lot(db: sqlite3.Connection, asked: Question) -> Json:
 
 
 def _run(row: Any) -> Json:
-    run = lot_run(row)
-    found: Json = to_builtins(run)
-    return found | {"yield": run.good / run.judged if run.judged else None}
+    visit = read_visit(row)
+    found: Json = to_builtins(visit)
+    del found["notes"]
+    return found | {"yield": share(visit.good, visit.judged), "problems": visit.totals().get("problems", [])}

@@ -1,4 +1,4 @@
-"""Lots, bins and alarms as pure steps."""
+"""Bins and alarms as pure steps."""
 
 import pytest
 
@@ -6,7 +6,6 @@ from eap.config.tool import ToolConfig
 from eap.events.alarms import MAX_ACTIVE_ALARMS, step_alarms
 from eap.events.bins import read_units
 from eap.events.columns import Column, read_column
-from eap.events.lots import MAX_OPEN_LOTS, Lots, step_lots
 from eap.events.model import Event
 from eap.events.reports import Reading
 from eap.secs.items import F4, U1, A, B, L
@@ -17,13 +16,6 @@ CONFIG = ToolConfig(id="T", link={"host": "127.0.0.1", "port": 1})
 
 def reading(type, data=(), **roles):
     return Reading(Event(type, dict(data)), {role: [value] for role, value in roles.items()})
-
-
-def run_lots(*readings):
-    lots = Lots()
-    for each in readings:
-        lots = step_lots(lots, each, 0, {"1"}, repeat=False)
-    return lots, readings[-1].event.data
 
 
 def units(**roles):
@@ -49,39 +41,7 @@ def test_lists_of_unequal_length_never_give_a_unit_anothers_bin():
     )
 
 
-def test_lots_on_several_ports_count_apart():
-    lots, data = run_lots(
-        reading("lot.started", lot="A"),
-        reading("lot.started", lot="B"),
-        reading("bin.result", lot="A", hard_bin=[1, 2]),
-        reading("bin.result", hard_bin=1),
-        reading("lot.completed", lot="A"),
-    )
-    assert (data["bins"], data["yield"], lots.running, lots.find("B").units) == (
-        {"1": 1, "2": 1},
-        0.5,
-        "B",
-        1,
-    )
-
-
-def test_a_second_start_of_the_running_lot_keeps_its_counts_but_a_rerun_does_not():
-    start, bin, end = [
-        lambda t=type: reading(t, lot="A", hard_bin=1)
-        for type in ("lot.started", "bin.result", "lot.completed")
-    ]
-    assert run_lots(start(), bin(), start(), bin(), end())[1]["units"] == 2
-    assert run_lots(start(), bin(), end(), start(), bin(), end())[1]["units"] == 1
-    assert run_lots(start(), end(), bin())[0].running is None
-
-
-def test_a_lot_whose_start_we_missed_says_so():
-    _, data = run_lots(reading("bin.result", lot=42, hard_bin=2), reading("lot.completed"))
-    assert data == {"lot": "42", "units": 1, "bins": {"2": 1}, "yield": 0, "partial": True}
-
-
-def test_lots_and_alarms_that_never_end_are_bounded():
-    assert len(run_lots(*(reading("lot.started", lot=n) for n in range(100)))[0].open) == MAX_OPEN_LOTS
+def test_alarms_that_never_end_are_bounded():
     active = ()
     for alid in range(MAX_ACTIVE_ALARMS + 5):
         active, _ = step_alarms(active, reading("alarm.set", alarm_id=alid), CONFIG, 0, repeat=False)

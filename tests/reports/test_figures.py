@@ -12,11 +12,11 @@ from datetime import UTC, date, datetime
 import pytest
 
 from eap.config.operation import Calendar
+from eap.events.lots.visit import Counting
 from eap.reports.figures import by_downtime, report
 from eap.reports.periods import day_at, periods
 from eap.store.state_history import StateHistory, States
 from eap.store.store import read_store
-from eap.store.summaries import Counting
 from tests.support.backroom import backroom, units
 from tests.support.floor import eap
 
@@ -45,7 +45,7 @@ async def live(store, changes, end):
 @pytest.fixture
 async def store(tmp_path):
     async with backroom(tmp_path / "eap.db") as room:
-        room.housekeeping.counting = {"T": Counting(frozenset({"1"}))}
+        room.journal.ledger.follow("T", Counting(frozenset({"1"})))
         changes = {3: IDLE, 5: RUN, 10: DOWN, 11: RUN, 15: DOWN, 17: MAINTENANCE, 19: RUN, 24: DOWN}
         await live(room.store, changes, 24.5)
         await live(room.store, {26: DOWN, 26.5: RUN}, 31)
@@ -160,10 +160,8 @@ async def test_the_command_gives_the_same(store, tmp_path):
 
 async def test_a_cells_lot_ends_on_its_tools_too_and_an_aborted_one_has_no_cycle_time(tmp_path):
     async with backroom(tmp_path / "eap.db") as room:
-        room.housekeeping.counting = {
-            "C": Counting(parts=("T",)),
-            "T": Counting(unit_events=("substrate.completed",)),
-        }
+        room.journal.ledger.follow("T", Counting(unit_events=("substrate.completed",)))
+        room.journal.ledger.follow("C", Counting(parts=("T",)))
         await live(room.store, {4: RUN}, 9)
         for begin, ending in ((4, "lot.aborted"), (6, "lot.completed")):
             room.tell(at(begin), "lot.started", "C", "L")
@@ -172,4 +170,4 @@ async def test_a_cells_lot_ends_on_its_tools_too_and_an_aborted_one_has_no_cycle
         await room.settle()
     rows = ask(tmp_path / "eap.db", "tool")["rows"]
     found = [(each["tool"], each["units"], each["lots"], each["cycle_time_s"]) for each in rows]
-    assert found == [("C", 1, 1, 1.5 * HOUR), ("T", 2, 1, 1.5 * HOUR)]
+    assert found == [("C", 2, 1, 1.5 * HOUR), ("T", 2, 1, 1.5 * HOUR)]

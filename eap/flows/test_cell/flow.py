@@ -12,7 +12,7 @@ from eap.flows.flow import Answered, Heard, Input, Order, Presence, Step
 from eap.flows.test_cell import handler, lot, tester
 from eap.flows.test_cell.orders import ORDERS
 from eap.flows.test_cell.state import State
-from eap.flows.test_cell.tally import summary
+from eap.flows.test_cell.tally import summary, tested
 from eap.flows.test_cell.turn import Setting, Turn
 from eap.models import MODELS
 
@@ -32,10 +32,11 @@ class TestCellFlow:
             unnamed = input.reading.event.data.get("lot") is None
             return Step(state, context={"lot": state.lot.id} if state.lot and unnamed else {})
         turn = Turn(self._setting, state, now_ms)
-        context = {}
+        context: dict[str, Any] = {}
         if isinstance(input, Heard):
             if state.lot and input.reading.event.data.get("lot") is None:
                 context["lot"] = state.lot.id
+            context |= self._tested_only(state, input)
             _on_heard(turn, self._part(input.tool), input)
         elif isinstance(input, Answered):
             _on_answered(turn, self._part(input.action.tool), input)
@@ -46,6 +47,15 @@ class TestCellFlow:
         result = {"lot": turn.lot_id}
         _advance(turn)
         return Step(state if turn.state == state else turn.state, turn.events, turn.actions, result, context)
+
+    def _tested_only(self, state: State, heard: Heard) -> dict[str, Any]:
+        """So that the tester's own figures count no site that was empty."""
+        config, reading = self._setting.config, heard.reading
+        sites = (state.run and state.run.sites) or (state.touchdown and state.touchdown.loaded)
+        by_position = config.results_by_position and reading.first("site") is None
+        if sites and by_position and heard.tool == config.tester and reading.event.type == "bin.result":
+            return {"units": tested(reading.event.data["units"], sites)}
+        return {}
 
     def _part(self, tool: str) -> Part:
         return "handler" if tool == self._setting.config.handler else "tester"

@@ -6,7 +6,7 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import replace
 
-from eap.events.lots import MAX_BINS
+from eap.events.lots.visit import count_bin, passes, share
 
 
 class SiteTally(Struct, frozen=True):
@@ -27,26 +27,20 @@ class Tally(Struct, frozen=True):
     unaccounted: int = 0
 
 
-def _add(counts: dict[str, int], bin: Any) -> dict[str, int]:
-    if bin is not None:
-        key = str(bin) if str(bin) in counts or len(counts) < MAX_BINS else "other"
-        counts[key] = counts.get(key, 0) + 1
-    return counts
-
-
 def counted(
     tally: Tally, units: Sequence[Mapping[str, Any]], passing: Collection[str], *, sure: bool
 ) -> Tally:
     bins, soft_bins, sites, passed = dict(tally.bins), dict(tally.soft_bins), dict(tally.sites), tally.passed
     for unit in units:
-        passes = str(unit["hard_bin"]) in passing
-        passed += passes
-        _add(bins, unit["hard_bin"])
-        _add(soft_bins, unit["soft_bin"])
+        good = passes(unit, passing)
+        passed += good
+        count_bin(bins, unit["hard_bin"])
+        count_bin(soft_bins, unit["soft_bin"])
         site = sites.get(unit["site"]) or SiteTally()
-        fails = 0 if passes else site.fails_in_a_row + 1
-        site_bins = _add(dict(site.bins), unit["hard_bin"])
-        sites[unit["site"]] = SiteTally(site.units + 1, site.passed + passes, fails, site_bins)
+        fails = 0 if good else site.fails_in_a_row + 1
+        site_bins = dict(site.bins)
+        count_bin(site_bins, unit["hard_bin"])
+        sites[unit["site"]] = SiteTally(site.units + 1, site.passed + good, fails, site_bins)
     return replace(
         tally,
         units=tally.units + len(units),
@@ -59,9 +53,14 @@ def counted(
     )
 
 
+def tested(units: Sequence[Mapping[str, Any]], sites: Collection[int]) -> list[Mapping[str, Any]]:
+    """A list by position has an entry for every site, also for one with nothing in it."""
+    return [unit for unit in units if (unit["site"] or 1) in sites]
+
+
 def shown(tally: Tally | SiteTally, passing: Collection[str]) -> dict[str, Any]:
     counts: dict[str, Any] = {"units": tally.units, "bins": tally.bins}
-    return counts | {"yield": tally.passed / tally.units} if passing and tally.units else counts
+    return counts | {"yield": share(tally.passed, tally.units)} if passing and tally.units else counts
 
 
 def summary(tally: Tally, passing: Collection[str]) -> dict[str, Any]:

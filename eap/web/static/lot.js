@@ -66,6 +66,7 @@ export function lotPage(page) {
         tile("Cycle time", between(began, ended), open ? "so far" : "from its first start"),
         last.units > 0 && tile("Units", count(last.units), `on ${last.tool}`),
         last.judged > 0 && tile("Yield", percent(last.yield), `${count(last.good)} good, ${count(last.judged - last.good)} failed`),
+        last.final_yield != null && last.distinct_units < last.units && tile("Final yield", percent(last.final_yield), `of ${count(last.distinct_units)} units; ${percent(last.first_pass_yield)} at first pass`),
       ]),
       h("div", binned.slice(-6).map((run) => results(page, run))),
       h("div", waferMaps(page, lot.data.maps)),

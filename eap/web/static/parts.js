@@ -65,7 +65,7 @@ export function eventTable(page, events, subject) {
 
 export function lotTable(page, runs, otherwise) {
   const rows = runs.map((run) => [
-    link("lot", run.lot), place(page, run.tool), h("span.time", moment(run.started ?? run.seen)),
+    run.lot == null ? "no id" : link("lot", run.lot), place(page, run.tool), h("span.time", moment(run.started ?? run.seen)),
     run.outcome ? pill(run.outcome === "completed" ? "plain" : "warn", run.outcome) : pill("info", "open"),
     run.started == null ? duration(null) : between(run.started, run.completed ?? page.station.time),
     count(run.units), percent(run.yield),

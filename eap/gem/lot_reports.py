@@ -1,0 +1,204 @@
+"""Gives a tool's messages their lot, and holds a lot's end back while the tool is asked for what it lacks."""
+
+import asyncio
+import contextlib
+from collections.abc import Collection, Iterator
+from typing import Final
+
+from eap.config.roles import COUNTER_ROLES
+from eap.config.tool import ToolConfig
+from eap.events.bins import read_units
+from eap.events.counters import Counters, has_fallen
+from eap.events.lots.book import ENDINGS, Gap
+from eap.events.lots.gaps import note_gap, settle_gap
+from eap.events.lots.visit import Counting, id_text
+from eap.events.model import Event
+from eap.events.reports import Reading
+from eap.secs.shapes import id_key
+from eap.store.journal import Journal, now_ms
+from eap.store.ledger_upgrade import upgrade
+
+HOLD_SECONDS: Final = 10.0
+MAX_HELD: Final = 16
+
+Held = list[tuple[Event, int]]
+"""A lot's end and the starts and ends behind it, each with the time at which it came."""
+
+
+def counting_of(config: ToolConfig) -> Counting:
+    return Counting(
+        frozenset(str(id_key(bin)) for bin in config.pass_bins),
+        config.e10.unit_events,
+        frozenset(name for name, each in config.variables.items() if each.role in COUNTER_ROLES),
+        frozenset(each.role for each in config.events.values() if each.role),
+    )
+
+
+class LotReports:
+    def __init__(self, config: ToolConfig, journal: Journal) -> None:
+        self._id, self._journal, self._ledger = config.id, journal, journal.ledger
+        self.book = journal.ledger.follow(config.id, counting_of(config))
+        self.question = asyncio.Event()
+        """Set when the tool should be asked at once."""
+        self._lot_variables = [name for name, each in config.variables.items() if each.role == "lot"]
+        self._held: Held = []
+        self._timer: asyncio.TimerHandle | None = None
+        self._in_spool = self._lot_due = False
+
+    async def load(self) -> None:
+        store = self._journal.store
+        await upgrade(store, self._ledger, self.book)
+        self._held = await store.recall(self._id, "held lot events", Held, [])
+        self.note_gap("link")
+
+    @contextlib.contextmanager
+    def serving(self) -> Iterator[None]:
+        """What is held at the end stays in the store, for the next start."""
+        self._watch_deadline()
+        try:
+            yield
+        finally:
+            if self._timer:
+                self._timer.cancel()
+
+    @property
+    def running(self) -> str | None:
+        return self.book.position.running
+
+    @property
+    def _has_own_lots(self) -> bool:
+        """Not a tool that only works on the lots of its cell."""
+        return not self.book.cell or "lot.completed" in self.book.counting.roles
+
+    def open_lots(self) -> set[str]:
+        """Those whose data must be kept. A table or a map alone shows no lot under way."""
+        visits = [each for each in self.book.visits.open if each.started or each.units]
+        return {each.lot for each in visits if each.lot and self._has_own_lots}
+
+    def note_gap(self, gap: Gap) -> None:
+        note_gap(self.book, gap)
+        self._in_spool, self._lot_due = False, True
+        self._ledger.changed(self._id)
+
+    def name(self, reading: Reading) -> None:
+        """Fill in the event's lot, and its units."""
+        event, position = reading.event, self.book.position
+        type, data = event.type, event.data
+        counted = type == "bin.result" or type in self.book.counting.unit_events
+        if event.counters and not self._has_own_lots:
+            event.counters = None
+        if self._held and not type.startswith("lot.") and (counted or (event.counters and self._held[1:])):
+            self._release({})  # these are late, or the next lot's
+        if "spooled" in data:
+            self._follow_spool(type)
+        elif self._in_spool and "ceid" in data:
+            self.note_gap("link")
+            self.question.set()
+        lot = id_text(reading.first("lot")) if "lot" in reading.roles else None
+        # In doubt, the ledger tells later whose a unit or an end is.
+        doubtful = (position.gap or self._held) and (counted or event.counters or type in ENDINGS)
+        data["lot"] = lot if lot or doubtful or type == "lot.started" else position.running
+        if type == "bin.result":
+            data["units"], problem = read_units(reading.roles)
+            if problem:
+                data["problem"] = problem
+
+    def _follow_spool(self, type: str) -> None:
+        """The spool goes on where the link broke off. The gap is behind it."""
+        if type == "control.offline":
+            self.note_gap("offline")
+        elif self.book.position.gap == "link":
+            self._settle(None, can_tell=False, spools=True)
+        self._in_spool = True
+
+    def holds(self, event: Event, time_ms: int) -> bool:
+        """Whether the event waits here, in the commit of its message, and is journaled later."""
+        if event.type not in ("lot.started", "lot.completed") or not self._has_own_lots:
+            return False
+        starts, lacking = (
+            event.type == "lot.started",
+            self.book.counting.counters.difference(event.counters or ()),
+        )
+        # No answer can tell of a lot once the next is known to have begun.
+        if self._held and (len(self._held) >= MAX_HELD or (starts and "spooled" in event.data)):
+            self._release(event.counters or {} if starts else {}, then_starts=True)
+        if not self._held and (starts or "redelivered" in event.data or not self._lacks(event, lacking)):
+            if starts and lacking:
+                self.question.set()
+            return False
+        self._held.append((event, time_ms))
+        self._journal.store.remember(self._id, "held lot events", self._held)
+        if len(self._held) == 1:
+            self.question.set()
+            self._watch_deadline()
+        return True
+
+    def _lacks(self, end: Event, counters: Collection[str]) -> bool:
+        lot = end.data["lot"]
+        visit = self.book.visits.find(lot) if lot else self.book.current()
+        if lot is None and self.book.position.gap and self._lot_due:
+            return True
+        return bool(counters) and not (visit and visit.has_results)
+
+    def _watch_deadline(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        if self._held:
+            self._timer = asyncio.get_running_loop().call_later(HOLD_SECONDS, self._release, {})
+
+    def _release(self, counters: Counters, *, then_starts: bool = False) -> None:
+        held, self._held = self._held, []
+        self._journal.store.remember(self._id, "held lot events", self._held)
+        self._watch_deadline()
+        end, last = held[0][0], held[-1][0]
+        start = next((event for event, _ in held if event.type == "lot.started"), None)
+        if start and last.type == "lot.completed":
+            # A whole lot has run since, so the answer is that one's end.
+            last.counters, counters = counters | (last.counters or {}), {}
+        if start:
+            counters = start.counters = counters | (start.counters or {})
+        if start or then_starts:  # which may have reset them
+            known = self.book.baselines.last
+            counters = {
+                name: each for name, each in counters.items() if not has_fallen(known.get(name), each)
+            }
+        end.counters = counters | (end.counters or {})
+        for event, time_ms in held:
+            self._journal.events(self._id, [event], time_ms)
+        if start and self.book.baselines.due:
+            self.question.set()
+
+    def wanted(self) -> list[str]:
+        """The variables to ask for now."""
+        in_doubt = self.book.position.gap or self._in_spool
+        names = [*(self._lot_variables if in_doubt else ()), *sorted(self.book.counting.counters)]
+        return names if self._has_own_lots else []
+
+    def answered(self, lot: str | None, counters: Counters, *, spools: bool) -> None:
+        book, baselines = self.book, self.book.baselines
+        can_tell = bool(self._lot_variables) and self._has_own_lots
+        if self._in_spool and self._held:
+            self._release(counters)  # it is from before the gap
+        if self._in_spool:
+            self.note_gap("link")
+        self._settle(lot, can_tell=can_tell, spools=spools)
+        self._lot_due = False
+        if self._held:
+            self._release(counters)
+        elif counters:
+            if baselines.prompt and (visit := book.current()):
+                at_start = {name: each for name, each in counters.items() if name in baselines.due}
+                book.hand_over(book.visits.numbered(visit.notes.interrupted), at_start)
+            lot = None if book.position.gap else self.running
+            if not book.read(lot, counters, may_begin=False):
+                event = Event("lot.counting", {"tool": self._id, "lot": lot}, counters=counters)
+                self._journal.events(self._id, [event], now_ms())
+        baselines.prompt = False
+
+    def _settle(self, lot: str | None, *, can_tell: bool, spools: bool) -> None:
+        visits, running = self.book.visits, self.running
+        visits.sequence, visits.time_ms = self._journal.sequence, now_ms()
+        settle_gap(self.book, lot, can_tell=can_tell, whole=spools)
+        self._ledger.changed(self._id)
+        if self.running != running:
+            self._ledger.on_running[self._id]()
