@@ -15,6 +15,7 @@ from eap.gem import (
     exceptions,
     host_objects,
     jobs,
+    lots,
     maps,
     recipe_service,
     spool,
@@ -93,6 +94,8 @@ class Inbound:
             record.remember("doubts", record.doubts.all)
         if reply:
             journal.message(record.id, "out", reply, time_ms)
+        if record.lots.question.is_set():
+            await lots.let_question_out(tool)
         size = len(message.body)
         self._uncommitted += 1
         self._uncommitted_bytes += size

@@ -1,5 +1,6 @@
 """Asks a tool for what its messages have not said: the running lot after a gap, and its counters."""
 
+import asyncio
 import contextlib
 from typing import NoReturn
 
@@ -37,6 +38,12 @@ async def read_lot(tool: Tool) -> None:
         elif counter := read_counter(role, item, reader.read(item)):
             counters[name] = counter
     lots.answered(lot, counters, spools=bool(tool.spools))
+
+
+async def let_question_out(tool: Tool) -> None:
+    """Ahead of the acknowledge: a tool that waits for that then answers before it makes or resets anything."""
+    await asyncio.sleep(0)  # `keep_asking` joins this commit, and so is the first to go on after it
+    await tool.writer.commit()
 
 
 async def keep_asking(tool: Tool) -> NoReturn:

@@ -45,6 +45,18 @@ async def test_a_handler_with_only_a_unit_count_and_category_counts(floor, asked
     assert await agreed(floor) == [("A", 10), ("B", 4)]
 
 
+async def test_a_tool_that_goes_on_at_the_acknowledge_has_been_asked_by_then(floor):
+    tool = await floor.run(Machine(), tool_file(BARE, ["Count"]))
+    for lot, count in (("A", 10), ("B", 12)):
+        await tool.start(lot)
+        tool["Count"] = U4(count)
+        await tool.end(lot)
+        tool["Count"] = U4(0)
+    await floor.mes.wait("lot.completed", 2)
+    assert await agreed(floor) == [("A", 10), ("B", 12)]
+    assert not any("problems" in each for each in told(floor, "T1"))
+
+
 async def test_a_counter_that_wraps_or_is_reset(floor):
     tool = await floor.run(Machine(), reported("Count"))
     for lot, counts in {"wraps": (65_000, 100), "reset": (900, 5), "midway": (100, 140, 3, 7)}.items():
