@@ -80,6 +80,10 @@ class LotReports:
         self._in_spool, self._lot_due = False, True
         self._ledger.changed(self._id)
 
+    def ask_again(self) -> None:
+        self.note_gap("link")
+        self.question.set()
+
     def name(self, reading: Reading) -> None:
         """Fill in the event's lot, and its units."""
         event, position = reading.event, self.book.position
@@ -92,8 +96,7 @@ class LotReports:
         if "spooled" in data:
             self._follow_spool(type)
         elif self._in_spool and "ceid" in data:
-            self.note_gap("link")
-            self.question.set()
+            self.ask_again()
         lot = id_text(reading.first("lot")) if "lot" in reading.roles else None
         # In doubt, the ledger tells later whose a unit or an end is.
         doubtful = (position.gap or self._held) and (counted or event.counters or type in ENDINGS)

@@ -222,6 +222,8 @@ class ToolRecord:
         if (equipment := equipment_state(reading)) is not None:
             self.update(equipment_state=equipment)
         control = CONTROL_ROLES.get(reading.event.type)
+        if control == self.status.control != "offline" and self.status.stage == "ready":
+            self.lots.ask_again()  # it enters the state that we thought it had, so it was off line unseen
         if "control_state" in reading.roles:
             code = id_key(reading.first("control_state"))
             control = CONTROL_STATES.get(code, control) if isinstance(code, int) else control

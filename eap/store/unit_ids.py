@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, Final
 
@@ -17,9 +17,10 @@ Source = tuple[str, tuple[Any, ...]]
 
 # Doing one twice changes nothing, so it does not matter whether a commit under way has done it yet.
 _ADD: Final = "INSERT INTO {} {} ON CONFLICT (visit, unit) DO UPDATE SET last = excluded.last"
+# Each entry is its verdict's digit and then the id: that is quicker to take apart than a JSON pair.
 _LISTED: Final = """
-SELECT json_extract(value, '$[0]'), json_extract(value, '$[1]'), json_extract(value, '$[2]'),
-       json_extract(value, '$[2]') FROM json_each(?) WHERE true
+SELECT CAST(v.key AS INTEGER), substr(u.value, 2), u.value >= '1', u.value >= '1'
+FROM json_each(?) v, json_each(v.value) u WHERE true
 """
 _COPIED: Final = "SELECT ?, unit, first, last FROM lot_units WHERE visit = ?"
 _SCRATCH: Final = """
@@ -40,12 +41,12 @@ log = structlog.get_logger()
 class UnitIds:
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._next: list[tuple[int, str, bool]] = []
+        self._next: dict[int, list[UnitId]] = {}
         self._unwritten: deque[Source] = deque()
 
     def add(self, visit: int, ids: Sequence[UnitId]) -> None:
         """They wait for `flush`, so that a commit has one statement for all tools."""
-        self._next += [(visit, id, passed) for id, passed in ids]
+        self._next.setdefault(visit, []).extend(ids)
 
     def copy(self, source: int, visit: int) -> None:
         self.add_from((_COPIED, (visit, source)))
@@ -58,13 +59,13 @@ class UnitIds:
 
     def flush(self) -> None:
         if self._next:
-            rows, self._next = self._next, []
+            rows, self._next = self._next, {}
             self.add_from(_listed(rows))
 
     def count(self, visit: int, more: Sequence[UnitId]) -> tuple[int, int, int] | None:
         """The store keeps the totals up to date, so this reads only what is not committed yet."""
         self.flush()
-        sources = [*self._unwritten, _listed([(visit, id, passed) for id, passed in more])]
+        sources = [*self._unwritten, _listed({visit: more})]
         try:
             return self._store.read_now(partial(_totals, visit=visit, sources=sources))
         except sqlite3.Error as error:
@@ -72,9 +73,13 @@ class UnitIds:
             return None
 
 
-def _listed(rows: list[tuple[int, str, bool]]) -> Source:
+def _listed(ids: Mapping[int, Sequence[UnitId]]) -> Source:
     # SQLite's JSON would cut a text short at a NUL.
-    return _LISTED, (to_json(rows).decode().replace("\\u0000", "\\u2400"),)
+    entries = {
+        visit: [("1" if passed else "0") + id.replace("\0", "\u2400") for id, passed in some]
+        for visit, some in ids.items()
+    }
+    return _LISTED, (to_json(entries).decode(),)
 
 
 def _totals(db: sqlite3.Connection, visit: int, sources: list[Source]) -> tuple[int, int, int]:

@@ -69,6 +69,25 @@ async def test_after_a_time_off_line_the_lot_is_asked_for_or_unknown(floor, tool
     assert told(floor, "T1")[0]["distinct_units"] == (1 if shown == "B" else 2)
 
 
+async def test_a_tool_that_reports_only_its_return_on_line_is_asked_too(floor, tool):
+    await tool.report("ControlStateRemote")
+    await tool.start("A")
+    await tool.report("ControlStateRemote", LotID=A("B"))
+    await tool.results(1)
+    await tool.end("B")
+    assert await agreed(floor) == [("B", 1)]
+
+
+async def test_a_restart_keeps_the_units_of_a_lot_that_is_named_only_at_its_end(floor):
+    tool = await floor.run(Machine(), tool_file({"End": ["LotID"], "Result": ["Bin"]}))
+    tool["LotID"] = A("L")
+    await tool.results(1, 1)
+    await floor.restart()
+    await tool.results(1)
+    await tool.end("L")
+    assert await agreed(floor) == [("L", 3)]
+
+
 async def test_a_lot_that_changes_while_the_link_is_down(floor, tool):
     await tool.start("A")
     await tool.lose_host(floor)

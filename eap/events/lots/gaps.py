@@ -37,6 +37,10 @@ def settle_gap(book: Book, lot: str | None, *, can_tell: bool, whole: bool) -> N
     if lot and (nameless := visits.find(None)):
         if nameless.started is not None:
             visits.open.remove(nameless)  # its end has passed unseen
-        elif nameless.sequence > position.since:
+        elif nameless.sequence > position.since or (
+            position.gap == "link" and "lot.started" not in book.counting.roles
+        ):
             visits.name(nameless, lot)
+        else:
+            visits.drop(nameless)  # or a later lot's end would claim it
     position.running, position.gap, position.before_gap = lot, None, None
