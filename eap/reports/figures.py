@@ -13,8 +13,8 @@ from eap.config.operation import Calendar
 from eap.events.model import stamp_ms
 from eap.reports.declared import declared_states
 from eap.reports.periods import By, Period, periods
+from eap.store.lot_runs import MINUTE
 from eap.store.state_history import SPANS
-from eap.store.summaries import MINUTE
 
 Json = dict[str, Any]
 

@@ -9,6 +9,7 @@ from eap.cells.flows import FLOWS
 from eap.config.cells import CellConfig
 from eap.config.station import StationConfig
 from eap.config.tool import ToolConfig
+from eap.events.lots.visit import Counting
 from eap.gem.host import Host
 from eap.gem.host_alarms import clear_alarm, raise_alarm
 from eap.gem.record import ToolRecord
@@ -16,13 +17,12 @@ from eap.mes.publisher import Publisher
 from eap.mes.topics import level
 from eap.ops.desk import Desk, Target
 from eap.ops.tools import ToolTarget
-from eap.secs.shapes import id_key
 from eap.station.description import Description
 from eap.station.e10 import E10Recorder
 from eap.station.links import Links
 from eap.store.journal import Journal
+from eap.store.ledger_upgrade import upgrade
 from eap.store.state_history import StateHistory
-from eap.store.summaries import Counting
 from eap.tasks import cancel
 
 REQUEST_SECONDS: Final = 2
@@ -42,8 +42,6 @@ class Roster:
         self.hosts: dict[str, Host] = {}
         self.cells: dict[str, Cell] = {}
         self.history = StateHistory(journal.store)
-        self.counting: dict[str, Counting] = {}
-        """Also of those that are gone, whose last events may still be summed up."""
         self.cell_changed = asyncio.Event()
         self._settings, self._journal, self._publisher = settings, journal, publisher
         self._desk, self._targets = desk, targets
@@ -63,9 +61,6 @@ class Roster:
         id, publisher = tool.id, self._publisher
         record = await ToolRecord.load(tool, self._journal)
         show_state = publisher.retained.register(publisher.topics.of(id, "state"), record.state)
-        self.counting[id] = Counting(
-            frozenset(str(id_key(bin)) for bin in tool.pass_bins), tool.e10.unit_events
-        )
 
         def on_change() -> None:
             show_state()
@@ -80,6 +75,9 @@ class Roster:
     async def add_cell(self, id: str, config: CellConfig) -> None:
         publisher = self._publisher
         cell = Cell(id, config, FLOWS[config.flow](config, self.configs), self._journal, self._tools)
+        pass_bins = frozenset(cell.flow.public(cell.flow_state).get("pass_bins", ()))
+        book = self._journal.ledger.follow(id, Counting(pass_bins, parts=tuple(config.parts.values())))
+        await upgrade(self._journal.store, self._journal.ledger, book)
         self._targets[id] = self.cells[id] = await cell.start()
         show_state = publisher.retained.register(publisher.topics.of(id, "state"), cell.state)
 
@@ -91,9 +89,6 @@ class Roster:
 
         cell.on_change = on_change
         self._e10.on_cell(cell.state())
-        self.counting[id] = Counting(
-            frozenset(cell.state().get("pass_bins", ())), parts=tuple(config.parts.values())
-        )
 
     def serve(self) -> None:
         self._parked = {}
@@ -119,6 +114,7 @@ class Roster:
         for id in cells:
             self._e10.remove_cell(self.cells[id].state())
             await self.cells.pop(id).detach()
+            self._journal.ledger.release(id)
         for id in tools:
             self._links.release(id)
             self._e10.remove(id)
@@ -140,7 +136,7 @@ class Roster:
 
     def open_lots(self) -> dict[str, set[str]]:
         """By tool. A cell's lots are open on all of its tools."""
-        lots = {id: {lot.id for lot in host.record.lots.open if lot.id} for id, host in self.hosts.items()}
+        lots = {id: host.record.lots.open_lots() for id, host in self.hosts.items()}
         for id in filter(self.is_busy, self.cells):
             for tool in self.cells[id].config.parts.values():
                 lots.setdefault(tool, set()).update(_lots_in(self.cells[id].state()))

@@ -14,7 +14,7 @@ from eap.flows.flow import Answered, Heard, Input, Order, Presence, Step
 from eap.flows.test_cell import handler, lot, programs, tester
 from eap.flows.test_cell.orders import ORDERS
 from eap.flows.test_cell.state import State
-from eap.flows.test_cell.tally import summary
+from eap.flows.test_cell.tally import summary, tested
 from eap.flows.test_cell.turn import Setting, Turn
 from eap.flows.waits import Timer, Wait
 from eap.models import MODELS
@@ -39,11 +39,12 @@ class TestCellFlow:
 
     def step(self, state: State, input: Input, now_ms: int) -> Step[State]:
         unnamed = isinstance(input, Heard) and state.lot and input.reading.event.data.get("lot") is None
-        context = {"lot": state.lot.id} if state.lot and unnamed else {}
+        context: dict[str, Any] = {"lot": state.lot.id} if state.lot and unnamed else {}
         if isinstance(input, Heard) and input.reading.event.type in ("trace.sampled", "recipe.checked"):
             return Step(state, context=context)
         turn = Turn(self._setting, state, now_ms)
         if isinstance(input, Heard):
+            context |= self._tested_only(state, input)
             _on_heard(turn, self._setting.part(input.tool), input)
         elif isinstance(input, Answered):
             _on_answered(turn, self._setting.part(input.action.tool), input)
@@ -54,6 +55,15 @@ class TestCellFlow:
         result = {"lot": turn.lot_id}
         _advance(turn)
         return Step(state if turn.state == state else turn.state, turn.events, turn.actions, result, context)
+
+    def _tested_only(self, state: State, heard: Heard) -> dict[str, Any]:
+        """So that the tester's own figures count no site that was empty."""
+        config, reading = self._setting.config, heard.reading
+        sites = (state.run and state.run.sites) or (state.touchdown and state.touchdown.loaded)
+        by_position = config.results_by_position and reading.first("site") is None
+        if sites and by_position and heard.tool == config.tester and reading.event.type == "bin.result":
+            return {"units": tested(reading.event.data["units"], sites)}
+        return {}
 
     def deadline(self, state: State) -> int | None:
         return state.wake_ms
