@@ -5,7 +5,9 @@ import random
 
 import pytest
 
+from eap.reports.stdf.visits import results, visits
 from eap.secs.items import U1, U2, A
+from eap.store.store import read_store
 from tests.support.lots import FIGURES, RESULTS, Machine, agreed, told, tool_file
 
 SEEDS = range(int(os.environ.get("LEDGER_SEEDS", "3")))
@@ -39,6 +41,13 @@ async def test_all_readers_agree_on_any_sequence(floor, seed, events, capsys):
     [(produced, booked)] = floor.query("SELECT (SELECT sum(units) FROM production), sum(units) FROM lot_runs")
     assert booked <= produced
     assert produced == made or events is COUNTING
+    for lot in "ABC" if events is RESULTS else ():
+        with read_store(floor.store) as db:
+            exported = [
+                sum(len(e.data["units"]) for e in results(db, "T1", lot, v)) for v in visits(db, "T1", lot)
+            ]
+        sql = "SELECT units FROM v_lots WHERE lot = ? AND units"
+        assert sorted(exported) == sorted(units for (units,) in floor.query(sql, lot))
     assert "internal error" not in "".join(capsys.readouterr())
 
 

@@ -2,10 +2,10 @@
 
 import pytest
 
+from eap.events.lots.visit import Counting
 from eap.reports.stdf import records
 from eap.secs.datalogs import Record
 from eap.store.datalogs import Datalog, Datalogs
-from eap.store.summaries import Counting
 from tests.support.backroom import backroom
 from tests.support.commands import invoke
 from tests.support.stdf import bin_counts, export
@@ -82,6 +82,7 @@ async def test_a_lot_that_ran_again_gives_its_last_visit_or_the_one_asked_for(ro
     room.end(2)
     for _ in range(4200):  # so that the lot is partly in the index, and partly behind it
         room.tell(T0, "event.reported", "U")
+    room.tell(T0, "lot.started", lot="L")
     room.result(unit(1, "B"))
     room.end(1)
     await room.settle()
@@ -93,14 +94,14 @@ async def test_a_lot_that_ran_again_gives_its_last_visit_or_the_one_asked_for(ro
 
 
 async def test_a_late_result_is_its_lots_and_a_changed_pass_bin_does_not_rewrite_the_past(room):
-    room.housekeeping.counting = {"T": Counting(frozenset({"2"}))}
+    room.journal.ledger.follow("T", Counting(frozenset({"2"})))
     room.result(unit(1), unit(2))
     room.end(2)
     room.result(unit(2))
     await room.settle()
     found, said = await exported(room)
     assert [each["PART_FLG"] for each in found["PRR"]] == [8, 0, 0]
-    assert "counted 2 unit(s), and the store has 3" in said
+    assert "Retention" not in said
 
 
 async def test_what_does_not_fit_gets_a_free_number_and_keeps_its_name(room):

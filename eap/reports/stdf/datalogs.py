@@ -181,7 +181,7 @@ class Datalogs:
                 return  # from here on, any may be a late one of the test before
             if len(ahead) == 1:
                 ask(give, (ahead[0], start))
-        whole = visit.end and visit.end.data.get("outcome", "completed") == "completed"
+        whole = visit.outcome == "completed"
         if whole and waiting is not None and max(ids, default=waiting) > self._given_up:
             ask("UPDATE starts SET datalog = NULL")  # the last came late, so others may have
 

@@ -15,7 +15,7 @@ from eap.reports.stdf.datalogs import Datalogs
 from eap.reports.stdf.numbering import bin_numbers, check_room, site_places
 from eap.reports.stdf.records import ABNORMAL_END, FAILED, NO_SOFT_BIN, NO_VERDICT, RETEST
 from eap.reports.stdf.totals import BinTotals, PartTotals
-from eap.reports.stdf.visits import Stored, Visit, recorded_verdicts, results, visits
+from eap.reports.stdf.visits import Stored, Visit, program_of, recorded_verdicts, results, visits
 
 _FIELDS: Final = {"site": "sites", "hard_bin": "hard bins", "soft_bin": "soft bins"}
 _NAMED: Final = 8
@@ -59,8 +59,8 @@ class LotFile:
     def write(self, file: BinaryIO, on_progress: Callable[[int, int], None]) -> None:
         source, first, last = self._source, self._visits[0], self._visits[-1]
         began = self._seconds(self._times[0])
-        setup = min(self._seconds(_when(first.start)), began) if first.start else began
-        program = first.start and first.start.data.get("tester_recipe")
+        setup = min(self._seconds(first.started_ms), began) if first.started_ms else began
+        program = program_of(self._db, source.tool, self._lot, first)
         file.write(records.far())
         file.write(records.mir(setup, began, self._before, self._lot, source.tester, None, program))
         written = 0
@@ -84,12 +84,8 @@ class LotFile:
             raise BadQuestion("retention has removed results of the lot meanwhile. Export it again.")
         for totals in (self._hard, self._soft, self._parts):
             file.writelines(totals.records())
-        outcome = (
-            str(last.end.data.get("outcome") or last.end.type.rpartition(".")[2]) if last.end else "running"
-        )
-        file.write(
-            records.mrr(self._seconds(max(self._times[1], _when(last.end) if last.end else 0)), outcome)
-        )
+        ended = self._seconds(max(self._times[1], last.completed_ms or 0))
+        file.write(records.mrr(ended, last.outcome or "running"))
         if unjudged := self._parts.count(NO_VERDICT):
             self.notes.append(
                 f"{unjudged} unit(s) are neither passed nor failed. That needs a hard bin and `pass_bins`."
@@ -167,12 +163,12 @@ class LotFile:
                     names.update(_key(unit[field]) for unit in result.data["units"])
                     check_room(names, _FIELDS[field])
             self.units += count
-            if visit.end is None:
+            if visit.completed_ms is None:
                 self.notes.append("The lot has not ended. These are its results so far.")
-            elif (told := visit.end.data.get("units")) != count:
+            elif visit.units != count:
                 self.notes.append(
-                    f"The lot's end counted {told} unit(s), and the store has {count}."
-                    " Results came after it, or retention has removed some."
+                    f"The lot has {visit.units} unit(s), and the store the results of {count}."
+                    " Retention may have removed some."
                 )
         return list(found.values())
 
