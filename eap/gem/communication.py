@@ -75,6 +75,7 @@ async def _on_establish(tool: Tool, arrival: Arrival) -> Answer:
     # During start-up this is only the tool's half of a crossing. Later, it has lost us for a while.
     if tool.record.status.stage in ("ready", "on-line"):
         tool.stirred.set()
+        tool.record.lots.note_gap("link")
         tool.record.update(stage="on-line")  # at once: it may have spooled, and no command may pass that
         if tool.session.channel.has_blocks:
             tool.record.doubts.new_connection()  # a serial line has no other sign of one
