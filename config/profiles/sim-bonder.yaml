@@ -13,8 +13,8 @@ variables:
   PortID: 106
   WaferID: 107
   MapData: 108
-  UnitCount: 109
-  GoodCount: 110
+  UnitCount: 7301
+  GoodCount: 7302
 events:
   EquipmentOffline: 1
   ControlStateLocal: 2

@@ -34,8 +34,8 @@ def bonder_dictionary() -> Dictionary:
         Variable(106, "PortID", U1(), "data"),
         Variable(107, "WaferID", A("")),
         Variable(108, "MapData", A(""), "data"),
-        Variable(109, "UnitCount", U4(0)),
-        Variable(110, "GoodCount", U4(0)),
+        Variable(7301, "UnitCount", U4(0)),
+        Variable(7302, "GoodCount", U4(0)),
     ]
     dictionary.events |= {"LotStart": 1001, "DieBonded": 1002, "LotEnd": 1003, "StripMapped": 1004}
     moves = ("ReadyToLoad", "MagazineLoaded", "ReadyToUnload", "MagazineUnloaded")
