@@ -81,6 +81,7 @@ class LotReports:
         self._ledger.changed(self._id)
 
     def ask_again(self) -> None:
+        self.book.position.spools = False
         self.note_gap("link")
         self.question.set()
 
@@ -95,8 +96,11 @@ class LotReports:
             self._release({})  # these are late, or the next lot's
         if "spooled" in data:
             self._follow_spool(type)
-        elif self._in_spool and "ceid" in data:
-            self.ask_again()
+        elif (position.gap == "link" or self._in_spool) and "ceid" in data:
+            if self._would_have_spooled_a_start():
+                self._follow_spool("")
+            elif self._in_spool:
+                self.ask_again()
         lot = id_text(reading.first("lot")) if "lot" in reading.roles else None
         # In doubt, the ledger tells later whose a unit or an end is.
         doubtful = (position.gap or self._held) and (counted or event.counters or type in ENDINGS)
@@ -105,6 +109,10 @@ class LotReports:
             data["units"], problem = read_units(reading.roles)
             if problem:
                 data["problem"] = problem
+
+    def _would_have_spooled_a_start(self) -> bool:
+        visit = self.book.visits.find(self.running)
+        return self.book.position.spools and visit is not None and visit.started is not None
 
     def _follow_spool(self, type: str) -> None:
         """The spool goes on where the link broke off. The gap is behind it."""
@@ -185,7 +193,7 @@ class LotReports:
         if self._in_spool:
             self.note_gap("link")
         self._settle(lot, can_tell=can_tell, spools=spools)
-        self._lot_due = False
+        self._lot_due, book.position.spools = False, spools
         if self._held:
             self._release(counters)
         elif counters:

@@ -32,6 +32,8 @@ class Position(Struct, omit_defaults=True):
     """The visit that ran until then."""
     since: int = 0
     """Visits with a higher sequence began behind the gap."""
+    spools: bool = False
+    """Whether the tool had a spool when it was last asked."""
     baselines: Baselines = field(default_factory=Baselines)
 
 
