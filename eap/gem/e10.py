@@ -115,7 +115,7 @@ class E10Tracker:
     def _hear_history(self, reading: Reading, alarms: Alarms) -> None:
         """A spool gives no time and no present state. It does tell whether the next failure is a new one."""
         if reading.event.type in ("alarm.set", "alarm.cleared"):
-            alid = reading.event.data["alid"]
+            alid = reading.event.data.get("alid", "")  # none if it has ended alarms, which are gone by now
             self._in_force.pop(alid, None)
             if any(each.alid == alid and self._mapping.takes_down(each) for each in alarms):
                 self._keep(replace(self._past, working=True))
