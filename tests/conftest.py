@@ -41,6 +41,10 @@ def pytest_runtest_makereport(item):
     if report.skipped and os.environ.get("EAP_NO_SKIPS"):
         report.outcome, report.longrepr = "failed", f"no test may be skipped here: {report.longrepr[-1]}"
     # The daemon survives its own faults, so a test would not notice them.
-    if report.passed and "internal error" in report.capstdout and not item.get_closest_marker("internal_error"):
+    if (
+        report.passed
+        and "internal error" in report.capstdout
+        and not item.get_closest_marker("internal_error")
+    ):
         report.outcome, report.longrepr = "failed", "the log has an internal error"
     return report

@@ -14,6 +14,7 @@ from eap.secs.items import U1, A
 from eap.sim.sorter import JAM
 from eap.store.migrate import migration_files
 from tests.support.broker import Broker
+from tests.support.cell import Cell
 from tests.support.floor import Floor, eap
 from tests.support.glass import Glass
 from tests.support.waiting import until
@@ -58,6 +59,17 @@ async def stop_in_mid_lot(floor):
     return cell
 
 
+async def stop_in_mid_test(floor):
+    """Two touchdowns of five are binned, and the third is under test."""
+    cell = await Cell.build(floor)
+    cell.kept = []
+    cell.on_result(3, cell.kept.append)
+    cell.units = await cell.lot(20)
+    await until(lambda: cell.kept)
+    await floor.stop()
+    return cell
+
+
 async def save(scenario, file):
     """Gives the store's events."""
     with tempfile.TemporaryDirectory() as folder, Broker() as broker:
@@ -75,6 +87,7 @@ async def main():
     events = await save(work, target / "eap.db.gz")
     (target / "events.jsonl.gz").write_bytes(gzip.compress(events.encode(), mtime=0))
     await save(stop_in_mid_lot, target / "mid_lot.db.gz")
+    await save(stop_in_mid_test, target / "mid_test.db.gz")
     (target / "migrations.json").write_text(json.dumps(migration_hashes(), indent=1) + "\n")
 
 

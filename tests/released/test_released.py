@@ -12,7 +12,7 @@ import pytest
 
 from eap.secs.items import U1, A
 from eap.sim.sorter import JAM
-from tests.released.make import SELECT, SORTER, migration_hashes, stop_in_mid_lot
+from tests.released.make import SELECT, SORTER, migration_hashes, stop_in_mid_lot, stop_in_mid_test
 from tests.support.floor import eap, heard
 from tests.support.glass import Glass
 
@@ -62,6 +62,23 @@ async def test_lots_that_were_running_queued_and_waiting_in_a_released_store_go_
         "SELECT type, lot FROM events WHERE tool = 'GL' AND (kind = 'lot' OR type = 'eap.job.held')"
     )
     assert told == [(f"eap.lot.{type}", f"LOT-C{n}") for n in (1, 2, 3) for type in ("started", "completed")]
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda each: each.name)
+async def test_a_test_cells_lot_in_a_released_store_goes_on(floor, release, put_back):
+    cell = await stop_in_mid_test(floor)
+    put_back(release / "mid_test.db.gz")
+    cell.tester.finish(cell.kept[0])
+    await floor.start()
+    done = await cell.completed()
+    assert (done["outcome"], done["units"], done["distinct_units"], done["unaccounted"]) == (
+        "completed",
+        20,
+        20,
+        0,
+    )
+    cell.assert_true_bins(cell.units)
+    assert floor.query("SELECT units FROM v_lots WHERE tool = 'TC'") == [(20,)]
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda each: each.name)
