@@ -21,6 +21,8 @@ class Counter(Struct, frozen=True):
     """By category; or by place, as with one per head."""
     format: Format
     """It says where they wrap."""
+    asked: bool = False
+    """From an answer, which may overtake events that the tool has queued."""
 
 
 Counters = dict[str, Counter]
@@ -61,9 +63,17 @@ def _numbers(item: Item) -> list[int]:
 
 def has_fallen(before: Counter | None, now: Counter) -> bool:
     """Whether it was reset. A wrap is no fall."""
-    return before is not None and any(
+    if before is None or _is_older(before, now):
+        return False
+    return any(
         _step(count, now.values.get(key, 0), now.format) is None for key, count in before.values.items()
     )
+
+
+def _is_older(before: Counter, now: Counter) -> bool:
+    """An event's count a little below an answer's is from before that, and no reset."""
+    total = sum(before.values.values())
+    return before.asked and not now.asked and total / 2 < sum(now.values.values()) < total
 
 
 def _step(before: int, now: int, format: Format) -> int | None:
@@ -85,6 +95,10 @@ def gains(readings: Mapping[str, tuple[Counter, Counter]]) -> dict[str, tuple[di
     ]
     found = {}
     for name, (before, now) in readings.items():
+        if _is_older(before, now):
+            keys = before.values.keys() | now.values.keys()
+            found[name] = ({key: now.values.get(key, 0) - before.values.get(key, 0) for key in keys}, False)
+            continue
         # A small count may have passed its old value since the others were reset.
         reset = name in fallen or (bool(totals) and sum(now.values.values()) <= sum(totals))
         steps = {

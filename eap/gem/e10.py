@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from eap.config.tool import ToolConfig
 from eap.events.alarms import Alarm, Alarms
 from eap.events.e10 import DOWN, Past, Seen, step_e10
-from eap.events.equipment import E10Mapping, equipment_state
+from eap.events.equipment import E10Mapping, equipment_state, spelling
 from eap.events.reports import Reading
 from eap.gem.status import Status
 from eap.secs.shapes import Id
@@ -38,7 +38,7 @@ class E10Tracker:
         self._in_force: dict[Id, bool] = {}
         """What we know of each listed alarm since the last gap. One that is missing may have ended unseen."""
         self._doubted: list[Id] = []
-        self._reports = False
+        self._reports = self._faulty = False
 
     async def load(self) -> None:
         down = await self._store.recall(self._id, "down", bool, False)  # all that release 0.1.0 kept
@@ -92,6 +92,10 @@ class E10Tracker:
         known = self._in_force = {
             each.alid: self._in_force[each.alid] for each in alarms if each.alid in self._in_force
         }
+        faulty = spelling(process) in self._mapping.fault_states
+        if self._faulty and process is not None and not faulty:  # it is repaired, though no event may say so
+            known |= {each.alid: False for each in alarms if each.error_class}
+        self._faulty = faulty
         current = tuple(each for each in alarms if each.by_host or known.get(each.alid))
         self._doubted = [each.alid for each in alarms if each.alid not in known and self._overrules(each)]
         past, state = step_e10(self._past, Seen(equipment, process, current, self.stopped), self._mapping)

@@ -4,6 +4,8 @@ import asyncio
 import contextlib
 from typing import NoReturn
 
+from msgspec.structs import replace
+
 from eap.events.columns import column, read_column
 from eap.events.counters import Counters, read_counter
 from eap.events.lots.visit import id_text
@@ -36,7 +38,7 @@ async def read_lot(tool: Tool) -> None:
             # A number cannot be blank, so 0 stands for that.
             lot = lot or id_text(Reading(tool.record.event(""), {role: [value]}).first(role) or None)
         elif counter := read_counter(role, item, reader.read(item)):
-            counters[name] = counter
+            counters[name] = replace(counter, asked=True)
     lots.answered(lot, counters, spools=bool(tool.spools))
 
 

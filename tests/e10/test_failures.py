@@ -109,6 +109,13 @@ async def test_an_error_from_before_a_gap_takes_no_tool_down_after_it(floor, yam
     assert (await states(floor)).count(DOWN) == 1
 
 
+async def test_a_bonder_that_is_ready_again_is_repaired_though_its_error_was_never_cleared(floor):
+    tool = await bonder(floor)
+    await play(tool, "Ready Executing EquipmentStop NotReady Ready")
+    await stays(floor, IDLE)
+    assert (await figures(floor))["failures"] == 1
+
+
 async def test_a_state_from_before_a_time_off_line_is_unknown_after_it(floor):
     tool = await bonder(floor, BY_EVENTS)
     await play(tool, "Ready Executing")

@@ -57,6 +57,17 @@ async def test_a_tool_that_goes_on_at_the_acknowledge_has_been_asked_by_then(flo
     assert not any("problems" in each for each in told(floor, "T1"))
 
 
+async def test_an_event_that_an_answer_has_overtaken_is_no_reset(floor):
+    tool = await floor.run(Machine(), reported("Count") + "\nsetup: {heartbeat: 0.05}\n")
+    await tool.start("A", Count=U4(0))
+    tool["Count"] = U4(1002)
+    await until(lambda: floor.query("SELECT units FROM v_lots") == [(1002,)])
+    await tool.report("Tick", Count=U4(1000))
+    await tool.end("A", Count=U4(1003))
+    assert await agreed(floor) == [("A", 1003)]
+    assert "problems" not in told(floor, "T1")[0]
+
+
 async def test_a_counter_that_wraps_or_is_reset(floor):
     tool = await floor.run(Machine(), reported("Count"))
     for lot, counts in {"wraps": (65_000, 100), "reset": (900, 5), "midway": (100, 140, 3, 7)}.items():

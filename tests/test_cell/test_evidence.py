@@ -44,6 +44,43 @@ async def test_no_test_starts_until_every_site_of_the_last_has_reported(floor):
     assert list(cell.handler.sorted.values()) == [REJECT, REJECT, 5, 5]
 
 
+@pytest.mark.parametrize("comes", ["old new", "new old", "old"])
+async def test_a_test_that_is_resumed_while_another_is_open_is_done_once_more(floor, comes):
+    cell = await Cell.build(floor, 2, reject_bin=REJECT, result_timeout=0.7, **PLAIN)
+    cell.tester.judge = lambda site, unit: 1 if unit in units[:2] else 5
+    kept, report = [], cell.tester.finish
+    cell.tester.finish = lambda results: kept.append(results) if len(kept) < 2 else report(results)
+    units = await cell.lot(4)
+    await cell.event("cell.held")
+    await cell.do("resume")
+    await until(lambda: len(kept) == 2)
+    for each in comes.split():
+        report(kept[each == "new"])
+    await cell.completed()
+    assert list(cell.handler.sorted.values()) == [REJECT, REJECT, 5, 5]
+
+
+async def test_units_that_are_loaded_after_a_jam_never_get_the_bins_of_those_taken_out(floor):
+    cell = await Cell.build(floor, 2)
+    cell.tester.judge = lambda site, unit: 5 if unit in units[4:] else 1
+
+    def jam(obey):
+        cell.handler.set_alarm(JAM, set=True)
+        return obey()
+
+    before(cell.handler, "BIN-UNITS", 2, jam)
+    units = await cell.lot(6)
+    await cell.phase("paused")
+    cell.handler.sockets |= {1: cell.handler.inputs.popleft(), 2: cell.handler.inputs.popleft()}
+    cell.handler.set_alarm(JAM, set=False)
+    for state in ("LOADING", "AWAITING COMMAND"):
+        cell.handler.state = state
+        cell.handler.announce("ProcessStateChange")
+    done = await cell.completed()
+    assert cell.handler.sorted == dict(zip(units[:2] + units[4:], [1, 1, 5, 5], strict=True))
+    assert (done["units"], done["unaccounted"]) == (4, 2)
+
+
 @BOTH
 async def test_units_that_are_loaded_again_get_the_bins_of_their_retest(floor, files):
     cell = await Cell.build(floor, 2, reject_bin=REJECT, pass_bins=[1], **files)

@@ -18,7 +18,9 @@ class Baselines(Struct, omit_defaults=True):
     """Nothing has come between that start and now, so an answer still counts as of the start."""
 
     def moved(self, counters: Counters) -> bool:
-        return any(name in self.last and self.last[name] != each for name, each in counters.items())
+        return any(
+            name in self.last and self.last[name].values != each.values for name, each in counters.items()
+        )
 
     def skip(self, counters: Counters) -> None:
         """What they have gained is no lot's."""
@@ -66,12 +68,12 @@ def take_gains(visits: Visits, visit: Visit) -> None:
     """Results go first, where there are any."""
     if visit.notes.gains and not visit.has_results:
         visit.notes.from_counters = True
-        bins = dict(visit.notes.gains.get("category_counts", {}))
+        bins = {bin: gain for bin, gain in visit.notes.gains.get("category_counts", {}).items() if gain > 0}
         visits.set_output(visit, _output(visit.notes.gains, visits.pass_bins), bins)
 
 
 def _output(gained: dict[str, dict[str, int]], pass_bins: Collection[str]) -> Output:
-    sums = {role: sum(each.values()) for role, each in gained.items()}
+    sums = {role: max(sum(each.values()), 0) for role, each in gained.items()}
     passed, failed, binned = (sums.get(role) for role in ("pass_count", "fail_count", "category_counts"))
     units = max(sums.get("unit_count", 0), (passed or 0) + (failed or 0), binned or 0)
     if passed is not None:

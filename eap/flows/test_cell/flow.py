@@ -11,7 +11,7 @@ from eap.config.tool import ToolConfig
 from eap.events.orders import Arguments
 from eap.flows.evidence import QUESTION, Source
 from eap.flows.flow import Answered, Heard, Input, Order, Presence, Step
-from eap.flows.test_cell import handler, lot, programs, tester
+from eap.flows.test_cell import handler, lot, programs, sockets, tester
 from eap.flows.test_cell.orders import ORDERS
 from eap.flows.test_cell.state import State
 from eap.flows.test_cell.tally import summary, tested
@@ -122,11 +122,18 @@ def _note_state(turn: Turn, part: Part, value: Any, source: Source) -> None:
     before, side.status = side.state, turn.learn(turn.name(part), known, source) if known else None
     turn.state.indexed |= known == "LOADING"
     programs.on_state(turn, part, before)
+    if source == "answer" and known == "LOADING" and before not in (None, known):
+        sockets.on_loading(turn)
 
 
 def _on_heard(turn: Turn, part: Part, heard: Heard) -> None:
-    if "process_state" in heard.reading.roles and not heard.spooled:
-        _note_state(turn, part, heard.reading.first("process_state"), "event")
+    if "process_state" in heard.reading.roles:
+        shown = heard.reading.first("process_state")
+        loads = MODELS[part].known(shown) == "LOADING" != turn.side(part).state
+        if loads and heard.reading.event.type != "handler.units_ready":
+            sockets.on_loading(turn)
+        if not heard.spooled:
+            _note_state(turn, part, shown, "event")
     if turn.state.lot:
         programs.on_heard(turn, part, heard)
         if part == "tester" and heard.reading.event.type.startswith("datalog."):

@@ -38,6 +38,16 @@ def same_count(turn: Turn, seen: Sighting) -> bool:
     return turn.state.counter_moves and seen.count is not None and seen.count == turn.state.last_count
 
 
+def on_loading(turn: Turn) -> None:
+    """A counter of sorted units stands still when units are taken out by hand, so only this shows it."""
+    state, touchdown = turn.state, turn.state.touchdown
+    # For units that we have found by asking, it may be the late word of their own loading.
+    if touchdown and touchdown.stage != "recontacting" and (state.doubt or not touchdown.adopted):
+        touchdown.reloaded = True
+        if touchdown.stage == "loaded":
+            state.doubt = state.doubt or "hitch"
+
+
 def _moved_on(turn: Turn, seen: Sighting) -> bool:
     last = turn.state.last_count
     return seen.count is not None and last is not None and seen.count > last
@@ -79,7 +89,8 @@ def _settle_earlier(turn: Turn, touchdown: Touchdown) -> None:
     gone = []
     for site, old in touchdown.earlier.items():
         ids = (old["unit"], touchdown.named.get(site))
-        if touchdown.earlier_may_be_gone if None in ids else ids[0] != ids[1]:
+        still_there = ids[0] is not None and ids[0] in touchdown.named.values()  # perhaps in another site
+        if not still_there and (touchdown.earlier_may_be_gone or None not in ids):
             gone.append(old)
     touchdown.earlier = {}
     write_off(turn, gone, "other units, or ones that we cannot tell from others, were then in their sites")
@@ -122,19 +133,22 @@ def take(turn: Turn, seen: Sighting, *, adopted: bool = False) -> None:
 
 def _carry_over(turn: Turn, old: Touchdown, new: Touchdown) -> None:
     """We start over with what are probably the same units."""
-    if old.results or old.named:
+    other_units = old.earlier_may_be_gone and (old.reloaded or old.loaded != new.loaded)
+    if old.results or old.named or other_units:
         _settle_earlier(turn, old)
     before = {site: old.earlier.get(site) or _last_known(old, site) for site in old.loaded}
     missing = [each for site, each in before.items() if site not in new.loaded]
     write_off(turn, missing, "their sites were found empty")
     new.earlier = {site: each for site, each in before.items() if site in new.loaded}
     new.replaces = old.replaces if old.earlier else old.number
-    new.earlier_may_be_gone = old.stage == "unknown" or (old.earlier_may_be_gone and bool(old.earlier))
+    none_sorted = turn.state.counter_moves and new.count is not None and new.count == old.count
+    in_doubt = old.reloaded or (old.stage == "unknown" and not none_sorted)
+    new.earlier_may_be_gone = in_doubt or (old.earlier_may_be_gone and bool(old.earlier))
 
 
 def on_units_ready(turn: Turn, seen: Sighting, *, spooled: bool) -> None:
     state, touchdown = turn.state, turn.state.touchdown
-    same = same_count(turn, seen)
+    same = same_count(turn, seen) and not (touchdown and touchdown.reloaded)
     if touchdown and same and (spooled or touchdown.adopted) and touchdown.stage != "recontacting":
         touchdown.adopted = False
         return  # we know of these
@@ -157,9 +171,13 @@ def on_units_ready(turn: Turn, seen: Sighting, *, spooled: bool) -> None:
         if touchdown and asked_for and (touchdown.loaded, touchdown.count) == (seen.loaded, seen.count):
             touchdown.stage = "loaded"
             return
-    if touchdown and (touchdown.stage == "unknown" or _moved_on(turn, seen)):
+    if touchdown and (_may_be_binned(turn, touchdown, seen) or _moved_on(turn, seen)):
         leave(turn, seen, "the handler brought new units without our bins")
     take(turn, seen)
+
+
+def _may_be_binned(turn: Turn, touchdown: Touchdown, seen: Sighting) -> bool:
+    return touchdown.stage == "unknown" and not same_count(turn, seen)
 
 
 def verify(turn: Turn, seen: Sighting) -> None:
@@ -169,6 +187,10 @@ def verify(turn: Turn, seen: Sighting) -> None:
     awaiting = state.handler.state == AWAITING
     if awaiting and seen.loaded and _moved_on(turn, seen):
         leave(turn, seen, "the handler has other units by now")
+        take(turn, seen, adopted=True)
+    elif awaiting and seen.loaded and touchdown and touchdown.reloaded:
+        if _may_be_binned(turn, touchdown, seen):
+            binned(turn, sure=False)
         take(turn, seen, adopted=True)
     elif doubt == "alarm" and (touchdown is None or seen.loaded in (None, touchdown.loaded)):
         pass
@@ -193,7 +215,7 @@ def _still_there(turn: Turn, touchdown: Touchdown, seen: Sighting, doubt: str | 
     awaiting = state.handler.state == AWAITING
     if touchdown.stage == "loaded" and not touchdown.results and not state.run:
         return seen.loaded in (None, touchdown.loaded)  # nothing is at stake yet
-    if not awaiting or seen.loaded != touchdown.loaded:
+    if not awaiting or seen.loaded != touchdown.loaded or touchdown.reloaded:
         return False
     if touchdown.stage == "unknown":
         # On a link that never broke, the first BIN-UNITS may still be in the handler's queue.

@@ -48,6 +48,8 @@ class Touchdown(Struct, omit_defaults=True):
     """The handler's unit counter while they are there."""
     adopted: bool = False
     """Found by asking, so their UnitsReady may still come."""
+    reloaded: bool = False
+    """The handler has shown LOADING since. Whatever its counter says, it may have other units."""
     results: dict[int, Result] = {}
     stage: Literal["loaded", "recontacting", "binning", "unknown"] = "loaded"
     recontact: tuple[int, ...] = ()
@@ -144,6 +146,8 @@ class State(Evidence):
     """Why the handler must be asked before anything goes on. In a `hitch` we have heard all that it said."""
     owed: tuple[int, ...] = ()
     """A run was given up, and these sites' results may still come."""
+    owed_by: int | None = None
+    """The touchdown that they were measured on."""
     owed_waived: bool = False
     """Someone has resumed the cell all the same."""
     datalogs: tuple[int, ...] = ()

@@ -113,20 +113,25 @@ def settle_run(turn: Turn) -> Wait | None:
 def _end_run(turn: Turn, run: Run) -> None:
     touchdown = _touchdown_of(turn, run)
     over = run.answered or (turn.present("tester") and not turn.setting.tells_state["tester"])
+    # Where a test of other units was still open, nothing tells its result from this one's.
+    heard = {*run.provisional, *run.results}
+    mixed = heard.intersection(run.owed) if turn.state.owed_by != run.touchdown else set()
+    still_owed = () if run.answered else tuple(sorted(mixed.difference(run.results)))
     if over and (run.start == "accepted" or not run.owed):
         run.results = run.provisional | run.results
+    run.results = {site: each for site, each in run.results.items() if site not in mixed}
     missing = [site for site in run.sites if not run.results.get(site)]
-    # Those may be new results of a retest, or old ones again. Testing once more will tell.
-    again = [site for site in missing if over and site in run.repeated and site not in run.results]
+    # A repeated one may be the new result of a retest, or the old one again. Testing once more will tell.
+    again = [site for site in missing if over and site in {*run.repeated, *mixed} and site not in run.results]
     if missing != again:
         listed = ", ".join(str(site) for site in missing)
         _give_up(turn, run, "no_result", f"gave no usable result for site {listed}")
         return
     _close(turn, run)
-    turn.state.owed, turn.lot.rejects_in_a_row = (), 0
+    turn.state.owed, turn.state.owed_by, turn.lot.rejects_in_a_row = still_owed, run.touchdown, 0
     if touchdown:
         _keep(turn, touchdown, run)
-        touchdown.named_once = {site: run.repeated[site] for site in again}
+        touchdown.named_once = {site: run.repeated[site] for site in again if site not in mixed}
 
 
 def _close(turn: Turn, run: Run) -> None:
@@ -164,7 +169,8 @@ def _give_up(turn: Turn, run: Run, reason: str, what: str) -> None:
     _close(turn, run)
     turn.heard_from("tester")
     state.owed = () if run.answered else tuple(site for site in run.sites if site not in run.results)
-    state.owed_waived = False
+    same_units = not run.owed or state.owed_by == run.touchdown
+    state.owed_by, state.owed_waived = run.touchdown if same_units else None, False
     if (touchdown := _touchdown_of(turn, run)) is None:
         return
     turn.lot.rejects_in_a_row += 1

@@ -11,7 +11,6 @@ from msgspec import Struct
 from eap.store.index import BLOCK, events_numbered, indexed_blocks
 from eap.store.queries import last_sequence
 
-
 # One that began without its id has the lot's events only from where it got that.
 _VISITS: Final = """
 SELECT coalesce((SELECT min(last) FROM lot_namings n WHERE (n.tool, n.first, n.lot) = (r.tool, r.sequence, r.lot)),

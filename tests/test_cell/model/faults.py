@@ -71,6 +71,8 @@ def jam(sequence):
             return
         if len(handler.sockets) > 1 and random.random() < 0.6:
             del handler.sockets[random.choice(list(handler.sockets))]
+        elif handler.sockets and sequence.setup.handler_state and random.random() < 0.3:
+            handler.give_up_units()
         handler.emit("alarm.cleared")
         handler.enter("PAUSED")
         sequence.flush()

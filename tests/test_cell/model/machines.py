@@ -136,6 +136,10 @@ class Handler(Machine):
         self.emit("alarm.set")
         self.enter("ALARM PAUSED")
 
+    def give_up_units(self):
+        """All are taken out in a jam, so it loads the next. Its counter is of sorted units, and stands still."""
+        self.sockets, self.before_pause, self.to_finish = {}, "LOADING", self._load
+
     def resume(self):
         self.need("PAUSED")
         self.enter(self.before_pause)
