@@ -52,6 +52,25 @@ class SecsgemTool:
         return json.loads(await asyncio.to_thread(self._process.stdout.readline))
 
 
+def order_its_threads():
+    """It begins to read before it notes the connection, so on a busy machine it may lose our select."""
+    from secsgem.hsms import HsmsProtocol
+
+    connecting = threading.Lock()
+    connect, receive = HsmsProtocol._on_connected, HsmsProtocol._on_connection_message_received
+
+    def on_connected(*arguments):
+        with connecting:
+            connect(*arguments)
+
+    def on_message(*arguments):
+        with connecting:
+            pass
+        receive(*arguments)
+
+    HsmsProtocol._on_connected, HsmsProtocol._on_connection_message_received = on_connected, on_message
+
+
 def build(port, *options):
     from secsgem import common, gem, hsms, secsitcp
     from secsgem.secs import variables
@@ -145,6 +164,7 @@ def obey(tool, order):
 
 if __name__ == "__main__":
     logging.disable()
+    order_its_threads()
     equipment = build(int(sys.argv[1]), *sys.argv[2:])
     if "names" in sys.argv:
         add_name_lists(equipment)
