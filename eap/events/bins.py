@@ -18,16 +18,18 @@ def read_units(roles: Roles) -> tuple[list[dict[str, Any]], str | None]:
         lists["site"] = list(range(1, count + 1))
     misfits = [f"{len(values)} {field}" for field, values in lists.items() if len(values) != count]
     fitting = {field: values for field, values in lists.items() if len(values) == count}
-    units = []
-    for index in range(count):
-        unit = {field: fitting[field][index] if field in fitting else None for field in _FIELDS}
-        for field in ("site", "hard_bin", "soft_bin"):
-            unit[field] = bin_number(unit[field])
-        if "class" in fitting:
-            unit["class"] = bin_number(fitting["class"][index])
-        # A site without any bin was empty.
-        if unit["hard_bin"] is not None or unit["soft_bin"] is not None:
-            units.append(unit)
+    for field in fitting.keys() - {"unit"}:
+        fitting[field] = [each if type(each) is int else bin_number(each) for each in fitting[field]]
+    units = [
+        {"site": site, "unit": unit, "hard_bin": hard_bin, "soft_bin": soft_bin}
+        for site, unit, hard_bin, soft_bin in zip(
+            *(fitting.get(field, [None] * count) for field in _FIELDS), strict=True
+        )
+    ]
+    for unit, value in zip(units, fitting.get("class", ()), strict=False):
+        unit["class"] = value
+    # A site without any bin was empty.
+    units = [each for each in units if each["hard_bin"] is not None or each["soft_bin"] is not None]
     return units, f"{count} bins came with {' and '.join(misfits)} values" if count and misfits else None
 
 

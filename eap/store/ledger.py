@@ -3,7 +3,9 @@
 A lot's end gets its totals from the very rows that the reports, the views and the console read.
 """
 
+import asyncio
 import contextlib
+import sqlite3
 from collections.abc import Callable
 from datetime import datetime
 from functools import partial
@@ -23,6 +25,11 @@ from eap.store.unit_ids import UnitIds
 
 COUNTED_TYPES: Final = frozenset({*ENDINGS, "lot.started", "bin.result", "table.stored", "map.received"})
 _SAVED: Final = "SELECT value FROM state WHERE owner = ? AND name = 'ledger'"
+_UNCOUNTED: Final = """
+SELECT e.sequence, json_extract(r.value, '$[1]'), json_extract(r.value, '$[2]'), json_extract(e.payload, '$.data.units')
+FROM state s, json_each(s.value) r, events e
+WHERE s.owner = ? AND s.name = 'uncounted' AND e.sequence = json_extract(r.value, '$[0]') ORDER BY 1
+"""
 
 log = structlog.get_logger()
 
@@ -31,6 +38,13 @@ class _Saved(Struct):
     open: list[int] = []
     ended: list[int] = []
     position: Position = field(default_factory=Position)
+
+
+class _Result(Struct, frozen=True):
+    sequence: int
+    visit: int
+    time_ms: int
+    units: list[Any]
 
 
 class Ledger:
@@ -43,6 +57,7 @@ class Ledger:
         self._rows: dict[str, LotRuns] = {}
         self._saved: dict[str, bytes] = {}
         self._changed: set[str] = set()
+        self._put_off: dict[str, list[_Result]] = {}
 
     def book(self, tool: str) -> Book:
         """Whoever changes it other than by an event must call `changed`."""
@@ -64,6 +79,9 @@ class Ledger:
         book.counting, book.visits.pass_bins = counting, counting.pass_bins
         for part in counting.parts:
             self.book(part).cell = book
+        if tool not in self._put_off and (left := self._store.read_now(partial(_read_put_off, tool=tool))):
+            self._put_off[tool] = left
+            self._catch_up()
         return book
 
     def release(self, cell: str) -> None:
@@ -75,6 +93,11 @@ class Ledger:
         book = self._books.get(tool) or self.book(tool)
         if not (event.type in COUNTED_TYPES or event.counters or event.type in book.counting.unit_events):
             return []
+        if visit := book.only_adds_to(event):
+            result = _Result(sequence, visit.sequence, _happened(event.data, time_ms), event.data["units"])
+            self._count_later(tool, result)
+            return []
+        self._catch_up()
         visits, running = book.visits, book.position.running
         visits.sequence, visits.time_ms = sequence, _happened(event.data, time_ms)
         self.changed(tool)
@@ -89,6 +112,26 @@ class Ledger:
         if book.position.running != running and tool in self.on_running:
             self.on_running[tool]()
         return corrections
+
+    def _count_later(self, tool: str, result: _Result) -> None:
+        """The handler's bins wait for this commit. So it only notes the event, which a crash cannot lose."""
+        if not self._put_off:
+            self._store.writer.after_commit(partial(asyncio.get_running_loop().call_soon, self._catch_up))
+        results = self._put_off.setdefault(tool, [])
+        results.append(result)
+        self._store.remember(
+            tool, "uncounted", [(each.sequence, each.visit, each.time_ms) for each in results]
+        )
+
+    def _catch_up(self) -> None:
+        put_off, self._put_off = self._put_off, {}
+        for tool, results in put_off.items():
+            visits = self._books[tool].visits
+            for each in results:
+                visits.sequence, visits.time_ms = each.sequence, each.time_ms
+                if visit := visits.numbered(each.visit):
+                    visits.count(visit, each.units)
+            self._store.remember(tool, "uncounted", [])
 
     def _end_on_parts(self, cell: Book) -> None:
         ended = cell.visits.ended[-1]
@@ -115,6 +158,14 @@ class Ledger:
                 self._saved[tool] = saved
                 self._store.remember(tool, "ledger", msgspec.Raw(saved))
         self.ids.flush()
+
+
+def _read_put_off(db: sqlite3.Connection, tool: str) -> list[_Result]:
+    rows = db.execute(_UNCOUNTED, (tool,)).fetchall()
+    return [
+        _Result(sequence, visit, time_ms, msgspec.json.decode(units))
+        for sequence, visit, time_ms, units in rows
+    ]
 
 
 def happened(spooled: Any, tool_time: Any, received_ms: int) -> int:

@@ -65,3 +65,22 @@ async def test_a_large_lot_keeps_its_ids_in_the_store_until_its_events_go(tmp_pa
         await room.settle()
         assert await room.store.rows("SELECT count(*) FROM lot_units") == [(0,)]
         assert await room.store.rows(figures) == [(5500, 5000, 0, 0.1)]
+
+
+async def test_a_result_that_a_crash_left_uncounted_is_counted_once_at_the_next_start(tmp_path, monkeypatch):
+    figures = (
+        "SELECT (SELECT units FROM lot_runs), (SELECT sum(units) FROM production), count(*) FROM lot_units"
+    )
+    found = []
+    for start in range(3):
+        async with backroom(tmp_path / "eap.db") as room:
+            ledger = room.journal.ledger
+            ledger.follow("T", Counting(frozenset({"1"})))
+            ledger.follow("C", Counting(parts=("T",)))
+            if start == 0:
+                room.tell(1000, "bin.result", lot="L", units=[{"unit": "a", "hard_bin": 1}])
+                monkeypatch.setattr(ledger, "_catch_up", lambda: None)
+                room.tell(1000, "bin.result", lot="L", units=[{"unit": "b", "hard_bin": 1}])
+            await room.store.writer.commit()
+            found += await room.store.rows(figures)
+    assert found == [(1, 1, 1), (2, 2, 2), (2, 2, 2)]

@@ -65,6 +65,16 @@ class Book:
         corrected, self.corrected = self.corrected, []
         return [_correction(each) for each in corrected if each.notes.told]
 
+    def only_adds_to(self, event: Event) -> Visit | None:
+        """For a result in a cell that changes nothing but the counts of an open visit: that visit."""
+        data, position = event.data, self.position
+        if not (self.cell and event.type == "bin.result" and data.get("lot") and data.get("units")):
+            return None
+        if position.gap or event.counters or data.get("redelivered"):
+            return None
+        visit = self.visits.find(data["lot"])
+        return visit if visit and (visit.started is None or position.running) else None
+
     def current(self) -> Visit | None:
         """The visit of a unit that comes without a lot."""
         visits, position = self.visits, self.position
