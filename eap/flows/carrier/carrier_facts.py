@@ -167,6 +167,9 @@ def on_event(work: Work, reading: Reading, states: dict[str, str]) -> None:
         if carrier.stage == "map_accepted" or proceeding:
             work.settle(work.doubts(carrier))
             work.enter(carrier, "verified")
+        elif carrier.stage == "finished" and (not work.is_ours(efem) or "spooled" in reading.event.data):
+            # It will look complete again afterwards, so no answer can show this.
+            work.touch(carrier.id, f"{carrier.id} has been verified again, and not by us")
         # Some tools say so after the id too. Else its operator may have proceeded with it.
         elif carrier.stage in VERIFYING and carrier.stage != "id_accepted" and not work.sent(carrier):
             work.reconcile()
