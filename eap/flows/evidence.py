@@ -104,8 +104,9 @@ class Inquiry(ABC):
         was_ready, changed = link.ready, (link.ready, link.local) != (presence.ready, presence.local)
         link.ready, link.local = presence.ready, presence.local
         link.period += changed or not presence.ready
+        link.ignores = [] if changed or not presence.ready else link.ignores
         if not presence.ready:
-            link.absent_in, link.ignores = link.period, []
+            link.absent_in = link.period
         if presence.offline or (presence.ready and not was_ready and not presence.spools):
             link.unheard_in = link.absent_in
 

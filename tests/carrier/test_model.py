@@ -39,3 +39,8 @@ def believe_events(work, *, blocks=True, insist=False):
 def test_the_model_finds_a_flow_that_lacks_a_safeguard(monkeypatch, owner, name, broken, kind):
     monkeypatch.setattr(owner, name, broken)
     assert any(kind in run(Sequence, [seed])[1] for seed in range(1000))
+
+
+def test_sequences_with_cases_that_the_first_thousand_lack():
+    seeds = [20043, 26894, 39564, 48396, 62241, 64066, 71359, 75213, 76902, 77438, 78724, 90857]
+    assert run(Sequence, seeds)[1] == {}

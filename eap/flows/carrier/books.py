@@ -93,7 +93,8 @@ def _end_stands_for(work: Work, run: Run, job: ProcessJob) -> bool:
     # Without events for a stop or an abort, "complete" may mean those. Only the carrier could have told.
     ambiguous = not {"job.control_stopped", "job.control_aborted"} & layout.all_roles
     unseen = all(each.stage == "left" and each.accessing != "complete" for each in carriers)
-    if ambiguous and unseen and (run.gap or not run.only_ours):
+    never_open = work.state.has_shown_access and not any(each.accessed for each in carriers)
+    if ambiguous and unseen and (run.gap or not run.only_ours or never_open):
         return False
     return run.job_state(job.id) in MISSING or not work.can_answer(layout.tool, "process_jobs")
 

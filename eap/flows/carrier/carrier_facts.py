@@ -3,6 +3,7 @@
 from typing import Any, Final
 
 from eap.events.reports import Reading
+from eap.flows.carrier.job_facts import others_open
 from eap.flows.carrier.state import (
     BEFORE_START,
     DONE_WITH,
@@ -289,6 +290,13 @@ def _on_listed(work: Work, carrier: Carrier, facts: dict[str, Any]) -> None:
     carrier.presence, carrier.shown = work.learn(efem, "present", "answer"), shown
     carrier.by_port &= carrier.stage in ("rejecting", "rejected") or carrier is not work.carrier(carrier.id)
     if facts["accessing"]:
+        reopened = (carrier.stage, carrier.accessing, facts["accessing"]) == (
+            "finished",
+            "complete",
+            "in_access",
+        )
+        if reopened and others_open(work):
+            work.touch(carrier.id, f"{carrier.id} has been opened again, and not by a job of ours")
         carrier.access = work.learn(efem, facts["accessing"], "answer")
         work.state.has_shown_access |= carrier.accessed
         carrier.ready_to_unload &= carrier.accessing != "in_access"

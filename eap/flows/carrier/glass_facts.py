@@ -110,4 +110,11 @@ def on_substrates(work: Work, found: dict[str, str | None]) -> None:
     for run in work.runs(*OPEN):
         for id in run.order.substrates.values():
             if id in found or id in run.glass:
-                run.glass.setdefault(id, Glass()).answer = found.get(id)
+                glass = run.glass.setdefault(id, Glass())
+                # It was passed over when our job ended, so whoever has processed it in the gap was not us.
+                passed_over = run.reported_complete and run.gap and not glass.begun
+                run.touched |= bool(passed_over) and (glass.answer, found.get(id)) == (
+                    "needs_processing",
+                    "processed",
+                )
+                glass.answer = found.get(id)

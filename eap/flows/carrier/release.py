@@ -6,7 +6,7 @@ from eap.events.orders import Refusal
 from eap.flows.carrier import pausing, recipes
 from eap.flows.carrier.answers import take_effect
 from eap.flows.carrier.ending import end
-from eap.flows.carrier.job_facts import NOT_BEGUN
+from eap.flows.carrier.job_facts import NOT_BEGUN, others_open
 from eap.flows.carrier.state import WAITS_FOR_HOST, Carrier, Run
 from eap.flows.carrier.work import Work, start_afresh
 
@@ -17,6 +17,13 @@ def release(work: Work, run: Run, then: str) -> None:
             return  # it has gone on by itself while the request was on its way
         raise Refusal(f"the job of {run.order.carrier} is not held")
     carriers = [each for each in work.on_ports() if each.run == run.id or run in work.followers(each)]
+    busy = (
+        not run.started_ms and others_open(work) and any(each.accessing == "in_access" for each in carriers)
+    )
+    if busy and then == "resume":
+        raise Refusal(
+            f"a job that is not ours still works on {run.order.carrier}. Release it when that has ended."
+        )
     subjects: list[Carrier | Run] = [run, *carriers]
     if then in ("resume", "retry"):
         recipes.on_release(work, run, vouched=then == "resume")

@@ -64,7 +64,9 @@ class Judge:
     def on_action(self, action):
         ends = action.arguments.get("command") in ("stop", "abort", "cancel") or "dequeue" in action.op
         done = self.ends[action.arguments.get("job")]
-        require(self.harmed or done or not ends, "good work stopped", action)
+        # Where nobody can say how a job has fared, a stop may go to one that is over. It moves nothing.
+        over = self._missed_for_good() and not _open(self.machine, action.tool, action.arguments.get("job"))
+        require(self.harmed or done or over or not ends, "good work stopped", action)
         named = action.arguments.get("job")
         require(not str(named).startswith("HAND"), "another's job touched", action)
 
@@ -73,8 +75,9 @@ class Judge:
         id, machine = action.arguments.get("job"), self.machine
         if action.op == "process_job_create":
             for each in action.arguments["jobs"]:
-                owner = next(id for id, order in self.orders.items() if each["id"] in _ids(order))
-                touched = ("touched", each["carrier"]) in self.hazards and owner not in self.vouched
+                touched = ("touched", each["carrier"]) in self.hazards and not self._is_vouched_for(
+                    each["carrier"]
+                )
                 require(not touched, "stale knowledge", f"a job is made for {each['carrier']}, run by hand")
         if action.arguments.get("command") != "start" or id not in machine.control_jobs[action.tool]:
             return
@@ -86,7 +89,10 @@ class Judge:
             require(("edited", each["recipe"]) not in self.hazards, "wrong recipe", f"{id} is started")
             require(("altered", each["id"]) not in self.hazards or id in self.vouched, "wrong recipe", id)
         if id not in self.vouched:
-            require(("touched", order["carrier"]) not in self.hazards, "stale knowledge", f"{id} is started")
+            touched = ("touched", order["carrier"]) in self.hazards and not self._is_vouched_for(
+                order["carrier"]
+            )
+            require(not touched, "stale knowledge", f"{id} is started")
             pilot = self.orders.get(id[:-1] + "a") if id.endswith("b") else None
             well = pilot is None or any(each.finished for each in machine.visits[pilot["substrates"][1]])
             require(well, "stale knowledge", f"{id} starts after a pilot that was not processed")
@@ -96,6 +102,8 @@ class Judge:
         if (order := self.orders.get(control_job.id)) is None or control_job.id in self.vouched:
             return
         again = any(each.recipe == job.recipe for each in self.machine.visits[glass])
+        # A person who lets a carrier go on after a run by hand does so for the rest of its lot too.
+        again = again and not (("touched", job.carrier) in self.hazards and self._is_vouched_for(job.carrier))
         if again and ("touched", job.carrier) not in self.fresh_hazards and "swap" not in self.faults:
             raise Wrong("processed twice", f"{glass} in {job.id}")
         require(("glass", job.carrier, slot) not in self.hazards, "wrong glass", f"{glass} in {job.id}")
@@ -123,7 +131,9 @@ class Judge:
             self.holds[id] += 1
             require(data["reason"] and self.faults - HARMLESS, "good work stopped", data["reason"])
         elif type == "carrier.waiting" and data["carrier"]:
-            late = "backlog" in self.faults  # then it was true when the tool said it
+            # Then it was true when the tool said it, and nothing has told of the removal.
+            silent = self.machine.setup.events == "minimal" and {"delay", "repeat"} & self.faults
+            late = "backlog" in self.faults or (silent and "remove" in self.faults)
             require(data["carrier"] in self.on_ports or late, "untrue", f"{data['carrier']} is on no port")
         elif type == "carrier.rejected":
             require(self.harmed or self._missed_for_good(), "good work stopped", data["detail"])
@@ -139,8 +149,9 @@ class Judge:
         jobs = [each for each in order["jobs"] if each.get("lot", order["lot"]) == lot]
         lead = machine.all_control_jobs.get((machine.efem, id))
         if type == "lot.aborted":
-            # Started by hand and taken away, all in a gap without a spool: nobody can say how it went.
-            unseen = id in self.vouched and self.faults & GAPS and not machine.setup.spools
+            # Run and taken away, all in a gap without a spool: nobody can say how it went.
+            unseen = (id in self.vouched or self._missed_for_good()) and self.faults & GAPS
+            unseen = unseen and not machine.setup.spools
             unseen = unseen and set(data["substrates"].values()) == {"unknown"}
             require(self.harmed or unseen, "good work stopped", data["detail"])
         elif id not in self.vouched and not self._said_complete(id):
@@ -168,6 +179,9 @@ class Judge:
                 glass, data["substrates"][glass], [each["id"] for each in jobs if slot in each["slots"]]
             )
         require(data["units"] == list(data["substrates"].values()).count("processed"), "untrue", "units")
+
+    def _is_vouched_for(self, carrier):
+        return any(self.orders[id]["carrier"] == carrier for id in self.vouched)
 
     def _missed_for_good(self):
         """A tool that answers no question may have had a carrier arrive unheard."""
@@ -223,10 +237,6 @@ class Judge:
                 unseen = self._missed_for_good() or (not each.readable and self.faults & GAPS)
                 seen_to = each.id in cared_for | taken_over or by_hand or unseen
                 require(seen_to, "hang", f"{each.id} sits on port {port} without a word")
-
-
-def _ids(order):
-    return [each["id"] for each in order["jobs"]]
 
 
 def _open(machine, link, id):
