@@ -9,7 +9,8 @@ from tests.support.forker import Forker
 from tests.support.glass import PROFILE, Glass, tap
 from tests.support.waiting import until
 
-MOST_MESSAGES = 80
+MOST_MESSAGES = 160
+"""Bounds the loop. A lot has about half as many, and more on a slow machine, where the flow asks more often."""
 
 
 @pytest.mark.timeout(300)

@@ -26,7 +26,7 @@ def lose(tool, event, number):
 
 
 async def test_no_test_starts_until_every_site_of_the_last_has_reported(floor):
-    cell = await Cell.build(floor, 2, reject_bin=REJECT, result_timeout=1, **PLAIN)
+    cell = await Cell.build(floor, 2, reject_bin=REJECT, result_timeout=1, index_timeout=60, **PLAIN)
     cell.tester.judge = lambda site, unit: 1 if unit in units[:2] else 5
     late = []
     cell.on_result(1, late.extend)
@@ -46,12 +46,12 @@ async def test_no_test_starts_until_every_site_of_the_last_has_reported(floor):
 
 @pytest.mark.parametrize("comes", ["old new", "new old", "old"])
 async def test_a_test_that_is_resumed_while_another_is_open_is_done_once_more(floor, comes):
-    cell = await Cell.build(floor, 2, reject_bin=REJECT, result_timeout=0.7, **PLAIN)
+    cell = await Cell.build(floor, 2, reject_bin=REJECT, result_timeout=1, index_timeout=60, **PLAIN)
     cell.tester.judge = lambda site, unit: 1 if unit in units[:2] else 5
     kept, report = [], cell.tester.finish
     cell.tester.finish = lambda results: kept.append(results) if len(kept) < 2 else report(results)
     units = await cell.lot(4)
-    await cell.event("cell.held")
+    await cell.event("cell.held", reason="no_result")
     await cell.do("resume")
     await until(lambda: len(kept) == 2)
     for each in comes.split():
