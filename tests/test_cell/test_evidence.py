@@ -27,10 +27,11 @@ def lose(tool, event, number):
 
 async def test_no_test_starts_until_every_site_of_the_last_has_reported(floor):
     cell = await Cell.build(floor, 2, reject_bin=REJECT, result_timeout=1, index_timeout=60, **PLAIN)
+    units = cell.handler.supply(4)
     cell.tester.judge = lambda site, unit: 1 if unit in units[:2] else 5
     late = []
     cell.on_result(1, late.extend)
-    units = await cell.lot(4)
+    await cell.lot()
     await floor.mes.wait("handler.units_ready", 2)
     cell.tester.report_results(late[:1])
     await cell.event("cell.result_ignored")
@@ -47,10 +48,11 @@ async def test_no_test_starts_until_every_site_of_the_last_has_reported(floor):
 @pytest.mark.parametrize("comes", ["old new", "new old", "old"])
 async def test_a_test_that_is_resumed_while_another_is_open_is_done_once_more(floor, comes):
     cell = await Cell.build(floor, 2, reject_bin=REJECT, result_timeout=1, index_timeout=60, **PLAIN)
+    units = cell.handler.supply(4)
     cell.tester.judge = lambda site, unit: 1 if unit in units[:2] else 5
     kept, report = [], cell.tester.finish
     cell.tester.finish = lambda results: kept.append(results) if len(kept) < 2 else report(results)
-    units = await cell.lot(4)
+    await cell.lot()
     await cell.event("cell.held", reason="no_result")
     await cell.do("resume")
     await until(lambda: len(kept) == 2)
@@ -62,6 +64,7 @@ async def test_a_test_that_is_resumed_while_another_is_open_is_done_once_more(fl
 
 async def test_units_that_are_loaded_after_a_jam_never_get_the_bins_of_those_taken_out(floor):
     cell = await Cell.build(floor, 2)
+    units = cell.handler.supply(6)
     cell.tester.judge = lambda site, unit: 5 if unit in units[4:] else 1
 
     def jam(obey):
@@ -69,7 +72,7 @@ async def test_units_that_are_loaded_after_a_jam_never_get_the_bins_of_those_tak
         return obey()
 
     before(cell.handler, "BIN-UNITS", 2, jam)
-    units = await cell.lot(6)
+    await cell.lot()
     await cell.phase("paused")
     cell.handler.sockets |= {1: cell.handler.inputs.popleft(), 2: cell.handler.inputs.popleft()}
     cell.handler.set_alarm(JAM, set=False)
