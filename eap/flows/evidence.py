@@ -38,6 +38,10 @@ class Link(Struct):
     ignores: list[str] = []
     """Questions that ran into T3 each time. They are not asked again until a gap, a doubt or a deadline."""
 
+    @property
+    def is_ours(self) -> bool:
+        return self.ready and not self.local
+
 
 class Question(Struct):
     tool: str
@@ -96,8 +100,7 @@ class Inquiry(ABC):
         return link is None or link.unheard_in > fact.period
 
     def is_ours(self, tool: str) -> bool:
-        link = self.links[tool]
-        return link.ready and not link.local
+        return self.links[tool].is_ours
 
     def note_presence(self, presence: Presence) -> None:
         link = self.links[presence.tool]

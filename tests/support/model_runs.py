@@ -22,6 +22,20 @@ def require(condition, kind, text):
         raise Wrong(kind, text)
 
 
+def strikes(faults, name, sequence):
+    """False if the fault cannot strike as things stand. The judge must know of it while it does."""
+    known = name in sequence.judge.faults
+    sequence.judge.faults.add(name)
+    try:
+        getattr(faults, name)(sequence)
+    except faults.NotNow:
+        if not known:
+            sequence.judge.faults.discard(name)
+        return False
+    sequence.log("FAULT", name)
+    return True
+
+
 def run(sequence, seeds):
     """The counts of what happened, and the findings by kind."""
     counts, findings = Counter(), defaultdict(list)

@@ -91,7 +91,7 @@ class TestCellFlow:
 
 def _is_ours(state: State, tool: str) -> bool:
     link = state.links.get(tool)
-    return link is not None and link.ready and not link.local
+    return link is not None and link.is_ours
 
 
 def _phase(state: State) -> str:

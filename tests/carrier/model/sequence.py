@@ -7,7 +7,7 @@ from tests.carrier.model.judge import Judge
 from tests.carrier.model.machine import Carrier, Machine
 from tests.carrier.model.setup import EVENT_TIMEOUT, MES_TIMEOUT, Setup, jobs_for
 from tests.support.model_host import Host
-from tests.support.model_runs import require
+from tests.support.model_runs import require, strikes
 
 DEADLINES_MS = (MES_TIMEOUT + 12 * EVENT_TIMEOUT) * 1000
 """Once nothing moves, no wait lasts longer."""
@@ -61,17 +61,8 @@ class Sequence:
         self.later.append((self.steps + steps, then))
 
     def _strike(self, name, tries):
-        known = name in self.judge.faults
-        self.judge.faults.add(name)
-        try:
-            getattr(faults, name)(self)
-        except faults.NotNow:
-            if not known:
-                self.judge.faults.discard(name)
-            if tries:
-                self.after(3, lambda: self._strike(name, tries - 1))
-        else:
-            self.log("FAULT", name)
+        if not strikes(faults, name, self) and tries:
+            self.after(3, lambda: self._strike(name, tries - 1))
 
     def step(self):
         """False if nothing is left to do but wait."""

@@ -5,7 +5,7 @@ import itertools
 import random
 
 from tests.support.model_host import Host, No
-from tests.support.model_runs import require
+from tests.support.model_runs import require, strikes
 from tests.test_cell.model import faults
 from tests.test_cell.model.judge import Judge
 from tests.test_cell.model.machines import NOT_NOW, Handler, Tester, Unit
@@ -103,16 +103,8 @@ class Sequence:
             return False
         self._faults.remove(due)
         _, name, tries = due
-        known = name in self.judge.faults
-        self.judge.faults.add(name)
-        try:
-            getattr(faults, name)(self)
-        except faults.NotNow:
-            if not known:
-                self.judge.faults.discard(name)
-            self._faults += [(self.steps + 2, name, tries - 1)] * (tries > 0)
-        else:
-            self.log("FAULT", name)
+        if not strikes(faults, name, self) and tries:
+            self._faults.append((self.steps + 2, name, tries - 1))
         return True
 
     def _move_message(self):
