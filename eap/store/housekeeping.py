@@ -78,8 +78,12 @@ class Housekeeping:
                     elif retention is self._retention:
                         self._sweep_due = loop.time() + SWEEP_SECONDS
                 self.problem = None
+            except sqlite3.OperationalError as error:  # as on a full disk, where a sort has no room
+                if self.problem != str(error):
+                    log.error("summaries and retention are held up", cause=str(error))
+                self.problem, more = str(error), False
             except Exception as error:
-                log.exception("summaries and retention are held up")
+                log.exception("internal error; summaries and retention are held up")
                 self.problem, more = repr(error), False
             await asyncio.sleep(PAUSE_SECONDS if more else IDLE_SECONDS)
 

@@ -1,3 +1,5 @@
+import asyncio
+
 import pytest
 
 from eap.config.operation import Retention
@@ -68,6 +70,24 @@ async def test_each_class_has_its_own_age_and_a_kept_sample_still_reads(room):
         lambda db: [strict_json(each.payload()) for each in all_events(db, kind="trace")]
     )
     assert [each["data"]["samples"][0]["values"] for each in traces] == [{"Force": 5}, {"Force": 0}]
+
+
+async def test_a_failing_disk_is_named_once_and_the_summaries_go_on_after_it(room, capsys):
+    asked, failing = [], True
+
+    def interrupt():
+        asked.append(failing)
+        return failing
+
+    await room.store.read_aside(lambda db: db.set_progress_handler(interrupt, 1))
+    task = asyncio.create_task(room.housekeeping.run())
+    await until(lambda: len(asked) > 1)
+    assert room.housekeeping.problem == "interrupted"
+    failing = False
+    await until(lambda: room.housekeeping.problem is None)
+    task.cancel()
+    log = capsys.readouterr().out
+    assert (log.count("held up"), "Traceback" in log) == (1, False)
 
 
 async def test_size_removes_the_oldest_in_small_steps(room):
