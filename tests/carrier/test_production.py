@@ -140,6 +140,24 @@ async def test_nothing_starts_on_a_tool_that_is_down_and_the_lot_goes_on_once_it
     await cell.event("lot.completed")
 
 
+async def test_a_queued_lot_that_has_its_start_stays_while_the_tool_stands_and_never_begins_on_it(floor):
+    cell = await Glass(floor).start()
+    stall = cell.fault("stall")
+    await cell.job()
+    cell.load()
+    await cell.event("lot.started")
+    await cell.job("C2")
+    cell.load("C2", port=2)
+    await until(lambda: len(cell.starts()) == 2)
+    cell.line.set_state(cell.tool, "Down")
+    assert "DOWN" in (await cell.event("job.held", lot="LOT-C2"))["reason"]
+    assert cell.events("lot.aborted") == []
+    stall.end()
+    await cell.event("lot.completed", lot="LOT-C1")
+    lot = await cell.event("lot.aborted", lot="LOT-C2", reason="taken_back")
+    assert (lot["detail"], len(cell.line.processed)) == ("the equipment state of PR is DOWN", 2)
+
+
 async def test_a_down_that_no_event_has_told_is_read_before_the_start(floor):
     cell = await Glass(floor).start()
     cell.tool["EquipmentState"] = A("DOWN")

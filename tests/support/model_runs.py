@@ -87,9 +87,11 @@ def run_many(sequence, count, first=0):
             counts += more
             for kind, each in found.items():
                 findings[kind] += each
+                for seed, text in each:
+                    print(f"seed {seed}: {text[:200]}", flush=True)
     print(", ".join(f"{name}: {number}" for name, number in sorted(counts.items())))
     for kind, found in findings.items():
-        print(f"{len(found)} x {kind}", *(f"\n  seed {seed}: {text[:200]}" for seed, text in found[:6]))
+        print(f"{len(found)} x {kind}")
     print(f"{count} sequences, {sum(map(len, findings.values()))} wrong")
     return bool(findings)
 

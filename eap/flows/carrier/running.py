@@ -92,12 +92,29 @@ def advance(work: Work, run: Run) -> Wait | None:
         return None
     if not recipes.are_checked(work, run):
         return None
-    # The tool has its CJStart, and a queued job takes no pause. So it gets one the moment that it begins.
     if (not run.begun_ms or "down" in run.paused_for) and (wait := await_up(work, run)):
+        # It has its CJStart, and a queued job takes no pause. While the tool stands still it may stay.
+        if not run.begun_ms and _is_next_soon(work, run):
+            return Wait("its turn", 0, partial(work.give_up, run, "taken_back", wait.what))
         pausing.pause(work, run, "down")
         return wait
     pausing.resume(work, run, "down")
     return _await_end(work, run) if run.begun_ms else _await_beginning(work, run)
+
+
+def _is_next_soon(work: Work, run: Run) -> bool:
+    """It is queued behind work of which we know no glass that has yet to begin."""
+    efem, ahead = work.layout.efem, runs_ahead(work, run)
+    if run.control_state(efem) == "waiting" or not (ahead or others_open(work, efem)):
+        return False
+    return not any(_has_glass_to_begin(work, each) for each in ahead)
+
+
+def _has_glass_to_begin(work: Work, run: Run) -> bool:
+    if run.stage != "running" or "substrate.started" not in work.layout.all_roles:
+        return False
+    begun = {id for id, glass in run.glass.items() if glass.begun or glass.done}
+    return any(run.order.substrates[slot] not in begun for slot in run.order.slots)
 
 
 def _cut_short(work: Work, run: Run) -> tuple[str, str] | None:

@@ -309,6 +309,8 @@ def release(sequence):
         sequence.judge.vouched |= {
             each for each, other in sequence.judge.orders.items() if other["carrier"] == order["carrier"]
         }
+        if ("touched", order["carrier"]) in sequence.judge.hazards | sequence.judge.fresh_hazards:
+            sequence.judge.vouched_carriers.add(order["carrier"])
     sequence.host.order("release", carrier=order["carrier"], then=then)
 
 

@@ -22,6 +22,8 @@ class Judge:
         """Something happened for which a lot may be ended early."""
         self.vouched = set()
         """Control jobs that a person has told to go on, or has taken over."""
+        self.vouched_carriers = set()
+        """Carriers that a person has let go on after they were run by hand."""
         self.approved = set()
         self.hazards = set()
         """What forbids work, once the host has had time to learn of it and to act."""
@@ -75,9 +77,8 @@ class Judge:
         id, machine = action.arguments.get("job"), self.machine
         if action.op == "process_job_create":
             for each in action.arguments["jobs"]:
-                touched = ("touched", each["carrier"]) in self.hazards and not self._is_vouched_for(
-                    each["carrier"]
-                )
+                owner = next(id for id, order in self.orders.items() if each["id"] in _ids(order))
+                touched = self._is_touched(each["carrier"]) and owner not in self.vouched
                 require(not touched, "stale knowledge", f"a job is made for {each['carrier']}, run by hand")
         if action.arguments.get("command") != "start" or id not in machine.control_jobs[action.tool]:
             return
@@ -89,10 +90,7 @@ class Judge:
             require(("edited", each["recipe"]) not in self.hazards, "wrong recipe", f"{id} is started")
             require(("altered", each["id"]) not in self.hazards or id in self.vouched, "wrong recipe", id)
         if id not in self.vouched:
-            touched = ("touched", order["carrier"]) in self.hazards and not self._is_vouched_for(
-                order["carrier"]
-            )
-            require(not touched, "stale knowledge", f"{id} is started")
+            require(not self._is_touched(order["carrier"]), "stale knowledge", f"{id} is started")
             pilot = self.orders.get(id[:-1] + "a") if id.endswith("b") else None
             well = pilot is None or any(each.finished for each in machine.visits[pilot["substrates"][1]])
             require(well, "stale knowledge", f"{id} starts after a pilot that was not processed")
@@ -103,7 +101,7 @@ class Judge:
             return
         again = any(each.recipe == job.recipe for each in self.machine.visits[glass])
         # A person who lets a carrier go on after a run by hand does so for the rest of its lot too.
-        again = again and not (("touched", job.carrier) in self.hazards and self._is_vouched_for(job.carrier))
+        again = again and job.carrier not in self.vouched_carriers
         if again and ("touched", job.carrier) not in self.fresh_hazards and "swap" not in self.faults:
             raise Wrong("processed twice", f"{glass} in {job.id}")
         require(("glass", job.carrier, slot) not in self.hazards, "wrong glass", f"{glass} in {job.id}")
@@ -180,8 +178,8 @@ class Judge:
             )
         require(data["units"] == list(data["substrates"].values()).count("processed"), "untrue", "units")
 
-    def _is_vouched_for(self, carrier):
-        return any(self.orders[id]["carrier"] == carrier for id in self.vouched)
+    def _is_touched(self, carrier):
+        return ("touched", carrier) in self.hazards and carrier not in self.vouched_carriers
 
     def _missed_for_good(self):
         """A tool that answers no question may have had a carrier arrive unheard."""
@@ -237,6 +235,10 @@ class Judge:
                 unseen = self._missed_for_good() or (not each.readable and self.faults & GAPS)
                 seen_to = each.id in cared_for | taken_over or by_hand or unseen
                 require(seen_to, "hang", f"{each.id} sits on port {port} without a word")
+
+
+def _ids(order):
+    return [each["id"] for each in order["jobs"]]
 
 
 def _open(machine, link, id):
