@@ -27,6 +27,7 @@ def on_heard(turn: Turn, heard: Heard) -> None:
         turn.lot.counts_before = read_categories(roles)
     if state.phase not in ("running", "empty"):
         return
+    state.jammed |= type == "alarm.set" or state.handler.state == _ALARMED
     if type in ("handler.units_ready", "handler.last_unit"):
         turn.heard_from("handler")
         if "process_state" not in roles:
@@ -45,7 +46,7 @@ def on_heard(turn: Turn, heard: Heard) -> None:
         _on_empty(turn, sockets.read_sighting(roles))
     elif state.paused and (type == "alarm.set" or state.handler.state == _ALARMED):
         state.pause_wanted = True  # only a person may set it going again now
-    elif state.handler.state in STANDING and not between_units(turn) and not _recontacting(turn):
+    elif _is_open(turn):
         state.doubt = state.doubt or "hitch"  # whoever clears a jam may take units out
     elif state.doubt and "process_state" in roles and state.handler.state == sockets.AWAITING:
         turn.poll_now("handler")
@@ -64,6 +65,13 @@ def _contradicts(turn: Turn, seen: Sighting) -> bool:
     return turn.setting.tells_state["handler"] and (old or in_test)
 
 
+def _is_open(turn: Turn) -> bool:
+    """It stands with units of ours in it, and not by our PAUSE or RECONTACT."""
+    state = turn.state
+    at_stake = not between_units(turn) or (state.jammed and state.touchdown is not None)
+    return state.handler.state in STANDING and at_stake and not _recontacting(turn)
+
+
 def _recontacting(turn: Turn) -> bool:
     touchdown = turn.state.touchdown
     return touchdown is not None and touchdown.stage == "recontacting"
@@ -72,13 +80,15 @@ def _recontacting(turn: Turn) -> bool:
 def on_told(turn: Turn, roles: Roles) -> None:
     state, now = turn.state, turn.state.handler.state
     seen = state.seen = sockets.read_sighting(roles)
-    if state.phase not in ("running", "empty") or _follow_end(turn) or turn.held:
+    if state.phase not in ("running", "empty") or _follow_end(turn):
+        return
+    state.jammed |= now == _ALARMED
+    if now in (None, sockets.AWAITING):
+        sockets.note_unannounced(turn, seen)
+    if turn.held:
         return
     # Units may have been taken out in a jam of which we have heard nothing.
-    touchdown, differs = (
-        state.touchdown,
-        now in STANDING and not between_units(turn) and not _recontacting(turn),
-    )
+    touchdown, differs = state.touchdown, _is_open(turn)
     differs |= (
         now == sockets.AWAITING and touchdown is not None and seen.loaded not in (None, touchdown.loaded)
     )
@@ -109,6 +119,7 @@ def _follow_end(turn: Turn) -> bool:
 def _on_empty(turn: Turn, seen: Sighting) -> None:
     state = turn.state
     sockets.leave(turn, seen, "the handler ran empty without our bins")
+    sockets.settle_unannounced(turn, Sighting(loaded=()))
     state.doubt = None
     if state.hold and state.hold.reason == sockets.UNSURE:
         turn.release()

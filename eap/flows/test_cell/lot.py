@@ -8,7 +8,7 @@ from eap.events.model import stamp_ms
 from eap.events.programs import read_categories
 from eap.flows.flow import Answered, Heard
 from eap.flows.test_cell import programs
-from eap.flows.test_cell.sockets import lose, read_sighting, unit_without_bin, write_off
+from eap.flows.test_cell.sockets import lose, read_sighting, settle_unannounced, unit_without_bin, write_off
 from eap.flows.test_cell.state import Outcome, Sighting
 from eap.flows.test_cell.tally import compared, summary
 from eap.flows.test_cell.turn import Turn, Verdict
@@ -82,7 +82,10 @@ def set_up(turn: Turn) -> dict[Part, Wait | None]:
 
 def end(turn: Turn, outcome: Outcome, *problems: str) -> None:
     state, lot, datalog = turn.state, turn.lot, turn.config.datalog
-    lot.wrote_off |= state.touchdown is not None
+    lot.wrote_off |= state.touchdown is not None or state.unannounced is not None
+    if state.unannounced:
+        state.last_count = state.unannounced.count
+    settle_unannounced(turn, Sighting(loaded=()))
     lose(turn, f"the lot was {outcome} with them in the sockets")
     if state.early and state.early.loaded:
         lot.wrote_off = False

@@ -14,6 +14,7 @@ from eap.flows.test_cell.turn import Turn
 
 AWAITING: Final = "AWAITING COMMAND"
 UNSURE: Final = "handler_unsure"
+_TOO_SHORT_FOR_HANDS_MS: Final = 10_000
 
 
 def read_flags(roles: Roles, role: str) -> list[bool] | None:
@@ -41,11 +42,41 @@ def same_count(turn: Turn, seen: Sighting) -> bool:
 def on_loading(turn: Turn) -> None:
     """A counter of sorted units stands still when units are taken out by hand, so only this shows it."""
     state, touchdown = turn.state, turn.state.touchdown
+    if state.jammed:
+        settle_unannounced(turn, Sighting(loaded=()))
     # For units that we have found by asking, it may be the late word of their own loading.
     if touchdown and touchdown.stage != "recontacting" and (state.doubt or not touchdown.adopted):
         touchdown.reloaded = True
         if touchdown.stage == "loaded":
             state.doubt = state.doubt or "hitch"
+
+
+def note_unannounced(turn: Turn, seen: Sighting) -> None:
+    """A jam may take them out before their touchdown begins, and they count all the same."""
+    state, touchdown = turn.state, turn.state.touchdown
+    noted = state.unannounced is not None
+    settle_unannounced(turn, seen)
+    if touchdown is None:
+        others = noted or are_new(turn, seen) or (state.doubt == "gap" and not same_count(turn, seen))
+    else:
+        more = not set(seen.loaded or ()) <= set(touchdown.loaded)
+        others = more or touchdown.reloaded or _moved_on(turn, seen) or _may_be_binned(turn, touchdown, seen)
+    if others and seen.loaded:
+        state.unannounced, state.jammed = seen, state.jammed and touchdown is not None
+
+
+def settle_unannounced(turn: Turn, seen: Sighting) -> None:
+    state, before = turn.state, turn.state.unannounced
+    if before is None or seen.loaded is None:
+        return
+    counted_since = 0 if before.count is None or seen.count is None else seen.count - before.count
+    if counted_since < 0:
+        return  # an older event
+    state.unannounced = None
+    # A handler without a state may have shown the sites of its last touchdown, while it brought the next.
+    if state.jammed or turn.setting.tells_state["handler"]:
+        gone = [site for site in before.loaded or () if counted_since or site not in seen.loaded]
+        write_off(turn, list(map(unit_without_bin, gone)), "they left their sites before they were tested")
 
 
 def _moved_on(turn: Turn, seen: Sighting) -> bool:
@@ -86,12 +117,14 @@ def _last_known(touchdown: Touchdown, site: int) -> Result:
 
 
 def _settle_earlier(turn: Turn, touchdown: Touchdown) -> None:
-    gone = []
-    for site, old in touchdown.earlier.items():
-        ids = (old["unit"], touchdown.named.get(site))
-        still_there = ids[0] is not None and ids[0] in touchdown.named.values()  # perhaps in another site
-        if not still_there and (touchdown.earlier_may_be_gone or None not in ids):
-            gone.append(old)
+    earlier, named = touchdown.earlier, touchdown.named
+    there = {
+        site for site, old in earlier.items() if old["unit"] in named.values()
+    }  # perhaps in another site
+    replaced = {site for site, old in earlier.items() if old["unit"] is not None and site in named} - there
+    # Where the ids show only other units, those without an id have gone with the rest.
+    all_gone = touchdown.earlier_may_be_gone or (replaced and not there)
+    gone = [old for site, old in earlier.items() if site in replaced or (all_gone and site not in there)]
     touchdown.earlier = {}
     write_off(turn, gone, "other units, or ones that we cannot tell from others, were then in their sites")
 
@@ -122,13 +155,28 @@ def take(turn: Turn, seen: Sighting, *, adopted: bool = False) -> None:
             else f"{turn.name('handler')} did not give a 0 or 1 for each site as `sites_loaded`.",
         )
         return
+    settle_unannounced(turn, seen)
+    state.jammed = False
     new = Touchdown(turn.number(), seen.sites, seen.loaded, seen.count, adopted)
+    note_watched(turn, new)
     if old:
         _carry_over(turn, old, new)
     state.touchdown = new
     state.counter_moves = state.counter_moves or _moved_on(turn, seen)
     state.last_count, state.sites, state.phase = seen.count, seen.sites, "running"
     turn.lot.start = "fed"
+
+
+def note_watched(turn: Turn, touchdown: Touchdown) -> None:
+    touchdown.watched = turn.learn(turn.name("handler"), turn.now_ms, "event")
+
+
+def _may_be_swapped(turn: Turn, touchdown: Touchdown) -> bool:
+    """Where its events were lost, the same sites and count do not show that no jam has emptied and refilled it."""
+    watched = touchdown.watched
+    if watched is None or not turn.unheard_since(watched):
+        return False
+    return turn.state.jammed or not 0 <= turn.now_ms - watched.value < _TOO_SHORT_FOR_HANDS_MS
 
 
 def _carry_over(turn: Turn, old: Touchdown, new: Touchdown) -> None:
@@ -188,6 +236,14 @@ def verify(turn: Turn, seen: Sighting) -> None:
     if awaiting and seen.loaded and _moved_on(turn, seen):
         leave(turn, seen, "the handler has other units by now")
         take(turn, seen, adopted=True)
+    elif (
+        awaiting
+        and seen.loaded
+        and touchdown
+        and _is_untested(turn, touchdown)
+        and seen.loaded != touchdown.loaded
+    ):
+        take(turn, seen, adopted=True)
     elif awaiting and seen.loaded and touchdown and touchdown.reloaded:
         if _may_be_binned(turn, touchdown, seen):
             binned(turn, sure=False)
@@ -195,7 +251,11 @@ def verify(turn: Turn, seen: Sighting) -> None:
     elif doubt == "alarm" and (touchdown is None or seen.loaded in (None, touchdown.loaded)):
         pass
     elif touchdown and _still_there(turn, touchdown, seen, doubt):
-        touchdown.stage = "loaded"
+        if _may_be_swapped(turn, touchdown) and not _is_untested(turn, touchdown):
+            take(turn, seen, adopted=True)
+        else:
+            touchdown.stage, state.jammed = "loaded", False
+            note_watched(turn, touchdown)
     elif touchdown is None and awaiting and seen.loaded and not same_count(turn, seen):
         take(turn, seen, adopted=True)
     elif doubt == "resume":
@@ -210,10 +270,14 @@ def verify(turn: Turn, seen: Sighting) -> None:
         turn.hold(UNSURE, f"{turn.name('handler')} may not have got START. If it stands, `resume` starts it.")
 
 
+def _is_untested(turn: Turn, touchdown: Touchdown) -> bool:
+    return touchdown.stage == "loaded" and not touchdown.results and not turn.state.run
+
+
 def _still_there(turn: Turn, touchdown: Touchdown, seen: Sighting, doubt: str | None) -> bool:
     state = turn.state
     awaiting = state.handler.state == AWAITING
-    if touchdown.stage == "loaded" and not touchdown.results and not state.run:
+    if _is_untested(turn, touchdown):
         return seen.loaded in (None, touchdown.loaded)  # nothing is at stake yet
     if not awaiting or seen.loaded != touchdown.loaded or touchdown.reloaded:
         return False

@@ -48,6 +48,8 @@ class Touchdown(Struct, omit_defaults=True):
     """The handler's unit counter while they are there."""
     adopted: bool = False
     """Found by asking, so their UnitsReady may still come."""
+    watched: Fact[int] | None = None
+    """When we last knew that nobody had been at the sockets."""
     reloaded: bool = False
     """The handler has shown LOADING since. Whatever its counter says, it may have other units."""
     results: dict[int, Result] = {}
@@ -140,6 +142,10 @@ class State(Evidence):
     alarms: Alarms = ()
     seen: Sighting = Sighting()
     """The handler's last answer."""
+    unannounced: Sighting | None = None
+    """Units that an answer has shown, and that are in no touchdown yet."""
+    jammed: bool = False
+    """It has stood with an alarm or open since we last knew its units, so hands may have been in it."""
     indexed: bool = False
     """It has shown LOADING since our last bins."""
     doubt: Literal["alarm", "hitch", "gap", "resume"] | None = None

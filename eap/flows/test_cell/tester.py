@@ -7,7 +7,7 @@ from eap.config.test_cell import TestCellConfig
 from eap.flows.flow import Answered, Heard
 from eap.flows.test_cell import handler, programs, results
 from eap.flows.test_cell.lot import select
-from eap.flows.test_cell.sockets import unit_without_bin
+from eap.flows.test_cell.sockets import note_watched, unit_without_bin
 from eap.flows.test_cell.state import Run, Touchdown
 from eap.flows.test_cell.turn import Turn, Verdict
 from eap.flows.waits import Wait
@@ -157,6 +157,8 @@ def _touchdown_of(turn: Turn, run: Run) -> Touchdown | None:
 def _keep(turn: Turn, touchdown: Touchdown, run: Run) -> None:
     usable = {site: each for site, each in run.results.items() if each}
     touchdown.results = touchdown.results | usable
+    if turn.present("handler") and not turn.state.doubt:
+        note_watched(turn, touchdown)
     recontact = turn.config.recontact
     if recontact.bins and touchdown.recontacts < recontact.times:
         again = (site for site, each in usable.items() if each["hard_bin"] in recontact.bins)

@@ -71,7 +71,7 @@ def jam(sequence):
             return
         if len(handler.sockets) > 1 and random.random() < 0.6:
             del handler.sockets[random.choice(list(handler.sockets))]
-        elif handler.sockets and sequence.setup.handler_state and random.random() < 0.3:
+        elif handler.sockets and sequence.setup.handler_state and ms > 500 and random.random() < 0.5:
             handler.give_up_units()
         handler.emit("alarm.cleared")
         handler.enter("PAUSED")
@@ -82,7 +82,7 @@ def jam(sequence):
             handler.announce()
 
     handler.jam()
-    sequence.after(random.choice((500, 10_000, 150_000)), clear)
+    sequence.after(ms := random.choice((500, 10_000, 150_000)), clear)
 
 
 def _away(sequence, link):

@@ -20,6 +20,8 @@ class Judge:
         """The sites and bins of each BIN-UNITS that the handler took."""
         self.end = None
         self._announced = []
+        self._is_refilling, self._unseen = False, []
+        """For each jam that has emptied the sockets, its units, until the host hears that the handler loads."""
 
     @property
     def calm(self):
@@ -29,8 +31,14 @@ class Judge:
         return self.told
 
     def on_heard(self, type, roles):
+        if roles.get("process_state") == "LOADING" and self._is_refilling:
+            self._unseen, self._is_refilling = self._unseen[:-1], False
         if type == "handler.units_ready":
             self.loaded |= self._announced[roles["serial"]]
+
+    def on_giving_up(self, handler):
+        self._unseen.append(len(handler.sockets))
+        self._is_refilling = True
 
     def on_announcement(self, handler):
         """It counts once it is heard. Gives its number."""
@@ -54,6 +62,7 @@ class Judge:
             require(bin in unit.measured or bin == REJECT, "another's bin", f"{unit.id} gets {bin}")
             require(bin != REJECT or not self.calm, "good unit scrapped", unit.id)
             require(bin != REJECT or self.setup.rejects, "good unit scrapped", "there is no reject bin")
+        self._is_refilling = False
         self.sorted.append({(site, bins[site - 1]) for site in sockets})
 
     def on_event(self, event, input):
@@ -78,9 +87,8 @@ class Judge:
         text = f"{loaded} were loaded, but {data['units']} are binned and {data['unaccounted']} unaccounted"
         # The end may cross a UnitsReady, or come while the handler is away.
         ended_early = data["outcome"] != "completed"
-        require(
-            counted >= loaded or (ended_early and loaded - counted <= self.setup.sites), "lost unit", text
-        )
+        # Sockets that were emptied and refilled unheard look like the same ones, unless ids tell.
+        require(loaded - counted <= sum(self._unseen) + ended_early * self.setup.sites, "lost unit", text)
         # After a lost BIN-UNITS, only the units' ids tell the old ones from new ones.
         in_doubt = self.faults & {"drop", "crash", "time_out"}
         require(counted <= loaded or in_doubt, "unit counted twice", text)

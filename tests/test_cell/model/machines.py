@@ -138,6 +138,7 @@ class Handler(Machine):
 
     def give_up_units(self):
         """All are taken out in a jam, so it loads the next. Its counter is of sorted units, and stands still."""
+        self.sequence.judge.on_giving_up(self)
         self.sockets, self.before_pause, self.to_finish = {}, "LOADING", self._load
 
     def resume(self):
