@@ -11,11 +11,11 @@ import urllib.request
 from pathlib import Path
 
 from benchmarks.rig import process
-from eap.events.lots.visit import Counting
+from eap.clock import now_ms
 from eap.events.model import Event
 from eap.secs.message import Message
-from eap.store.journal import now_ms
-from tests.support.backroom import backroom, units
+from eap.store.ledger.visit import Counting
+from tests.support.bare_store import bare_store, units
 from tests.support.broker import Broker
 from tests.support.waiting import free_port
 
@@ -43,19 +43,19 @@ async def fill(path, count):
     """Through the daemon's own journal and housekeeping. All of it counts as published."""
     steps = count // len(TOOLS)
     began = now_ms() - 1000 * steps
-    async with backroom(path) as room:
+    async with bare_store(path) as bare:
         for tool in TOOLS:
-            room.journal.ledger.follow(tool, Counting(frozenset({"1"})))
+            bare.journal.ledger.follow(tool, Counting(frozenset({"1"})))
         for step in range(steps):
             for tool in TOOLS:
-                number = room.journal.message(
+                number = bare.journal.message(
                     tool, "in", Message(6, 11, True, bytes(60)), began + 1000 * step
                 )
-                room.journal.events(tool, [event(tool, step)], began + 1000 * step, number)
+                bare.journal.events(tool, [event(tool, step)], began + 1000 * step, number)
             if step % 200 == 199:
-                await room.settle()
-        await room.settle()
-        room.outbox.advance(room.outbox.last)
+                await bare.settle()
+        await bare.settle()
+        bare.outbox.advance(bare.outbox.last)
     return f"T07-{steps // LOT_EVENTS // 2:04}"
 
 

@@ -9,8 +9,8 @@ import time
 from pathlib import Path
 
 from benchmarks.rig import scratch
-from eap.store.journal import now_ms
-from tests.support.backroom import backroom
+from eap.clock import now_ms
+from tests.support.bare_store import bare_store
 
 SITES = 4
 # A child's peak includes its parent's at the fork, so the command reads its own.
@@ -29,14 +29,14 @@ def unit(number):
 
 
 async def fill(folder, count):
-    async with backroom(folder / "data" / "eap.db") as room:
-        room.tell(now_ms(), "lot.started", lot="L")
+    async with bare_store(folder / "data" / "eap.db") as bare:
+        bare.tell(now_ms(), "lot.started", lot="L")
         for first in range(0, count, SITES):
-            room.tell(now_ms(), "bin.result", lot="L", units=[unit(first + at) for at in range(SITES)])
+            bare.tell(now_ms(), "bin.result", lot="L", units=[unit(first + at) for at in range(SITES)])
             if first % 20_000 == 0:
-                await room.settle()
-        room.tell(now_ms(), "lot.completed", lot="L", units=count)
-        await room.settle()
+                await bare.settle()
+        bare.tell(now_ms(), "lot.completed", lot="L", units=count)
+        await bare.settle()
     (folder / "station.yaml").write_text("station: bench\n")
     (folder / "tools").mkdir()
     (folder / "tools" / "T.yaml").write_text("id: T\nlink: {host: 127.0.0.1, port: 1}\npass_bins: [1]\n")

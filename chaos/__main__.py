@@ -30,7 +30,9 @@ def main():
         metavar="FAULT",
         help=", ".join(Plan.faults),
     )
-    parser.add_argument("--size", type=float, default=Plan.size, help="of floods and monsters; 1 is full")
+    parser.add_argument(
+        "--size", type=float, default=Plan.size, help="of floods and oversized input; 1 is full"
+    )
     parser.add_argument("--broken", action="store_true", help="a build that acknowledges before it commits")
     plan = Plan(**vars(parser.parse_args()))
     if not shutil.which("mosquitto"):

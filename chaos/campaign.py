@@ -8,7 +8,7 @@ import time
 from dataclasses import dataclass
 from functools import partial
 
-from chaos import doors, faults, rogues
+from chaos import bad_input, bad_tools, faults
 from chaos.audit import audit
 from chaos.fab import Fab
 from chaos.ledger import Ledger, Stuck
@@ -28,15 +28,15 @@ FAULTS = {
     "clock-steps": faults.clock_steps,
 }
 BAD_INPUT = {
-    "flood": rogues.flood,
-    "garbage": rogues.garbage,
-    "hsms": rogues.hsms_monsters,
-    "secs1": rogues.secs1_monsters,
-    "mqtt": doors.mqtt_monsters,
-    "mqtt-flood": doors.mqtt_flood,
-    "http": doors.http_monsters,
-    "map-files": doors.map_monsters,
-    "yaml-files": doors.yaml_monsters,
+    "flood": bad_tools.flood,
+    "garbage": bad_tools.garbage,
+    "hsms": bad_tools.hsms_oversized,
+    "secs1": bad_tools.secs1_oversized,
+    "mqtt": bad_input.mqtt_oversized,
+    "mqtt-flood": bad_input.mqtt_flood,
+    "http": bad_input.http_oversized,
+    "map-files": bad_input.map_oversized,
+    "yaml-files": bad_input.yaml_oversized,
 }
 LATENCY = "the others keep their latency"
 _CALM_EVENTS = 300
@@ -50,7 +50,7 @@ class Plan:
     kills: int = 300
     faults: tuple[str, ...] = (*FAULTS, *BAD_INPUT)
     size: float = 1
-    """Of floods and monsters. Latency is judged only at full size."""
+    """Of floods and oversized input. Latency is judged only at full size."""
     broken: bool = False
 
     def steps(self):

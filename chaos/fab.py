@@ -21,7 +21,7 @@ from eap.sim.tester import Tester
 from eap.tasks import cancel
 
 KEEPALIVE = 2
-ROGUE_SERIAL_BYTES = 64 * 1024
+BAD_SERIAL_BYTES = 64 * 1024
 _HSMS = {"host": HOST, "t3": 2, "t5": 0.05, "t6": 2, "linktest": 1}
 _SECS1 = {"baud": 1_000_000, "t1": 0.1, "t2": 0.3, "rty": 3}
 _CELLS = {
@@ -60,7 +60,7 @@ class Fab:
         station = {"station": "chaos", "mqtt": mqtt, "http": {"port": self.http_port}, "cells": _CELLS}
         (self.folder / "station.yaml").write_text(json.dumps(station))
         await self._connect_tools()
-        self._leave_room_for_rogues()
+        self._add_bad_tools()
         self.daemon = stack.enter_context(Daemon(self.folder, self.ledger, broken=broken))
         stack.push_async_callback(lambda: cancel(*self.tasks))
 
@@ -99,12 +99,12 @@ class Fab:
         keys = serial | {"host": HOST, "port": await self._cable("BOND", link.port)}
         self._add("BOND", link, "bonder", keys, "maps: {folder: maps}" + CountingBonder.YAML)
 
-    def _leave_room_for_rogues(self):
-        self.rogue_port, self.rogue_serial_port = reserve_port(self._stack), reserve_port(self._stack)
-        link = {"mode": "passive", "host": HOST, "port": self.rogue_port}
-        self._write("ROGUE", link, "maps: {folder: maps}\nallow: [map, sml]")
-        link = {"type": "secs1", "host": HOST, "port": self.rogue_serial_port, "t5": 0.3, "t1": 0.1}
-        self._write("ROGUE-1", link, f"limits: {{message_bytes: {ROGUE_SERIAL_BYTES}}}")
+    def _add_bad_tools(self):
+        self.bad_tool_port, self.bad_tool_serial_port = reserve_port(self._stack), reserve_port(self._stack)
+        link = {"mode": "passive", "host": HOST, "port": self.bad_tool_port}
+        self._write("BAD", link, "maps: {folder: maps}\nallow: [map, sml]")
+        link = {"type": "secs1", "host": HOST, "port": self.bad_tool_serial_port, "t5": 0.3, "t1": 0.1}
+        self._write("BAD-1", link, f"limits: {{message_bytes: {BAD_SERIAL_BYTES}}}")
 
     async def _cable(self, id, port):
         self.cables[id] = await self._stack.enter_async_context(Cable(port))

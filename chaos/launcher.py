@@ -37,7 +37,7 @@ def acknowledge_before_commit():
     after_commit = Writer.after_commit
 
     def at_once(writer, callback):
-        if callback.__module__ == "eap.gem.inbound":
+        if callback.__module__ == "eap.host.inbound":
             asyncio.get_running_loop().call_soon(callback)
             after_commit(writer, lambda: None)
         else:

@@ -4,7 +4,7 @@ import asyncio
 import itertools
 from collections import Counter
 
-from eap.sim.gem300.line import RECIPES
+from eap.sim.gem300.dictionary import RECIPES
 from eap.sim.gem300.operator import glass_in, keep_loading
 from eap.tasks import cancel
 

@@ -267,6 +267,7 @@ components:
         overlay: *text
     data.eap.map.received: {<<: *map, required: [substrate, format, height, width, dies, bins, rows, null_bin, legend]}
     data.eap.cell.fault: {required: [error]}
+    data.eap.plugin.failed: {required: [plugin, about, error]}
     data.eap.lot.failed: {required: [outcome, problems], properties: {problems: *texts}}
     data.eap.bin.counted: {required: [categories], properties: {categories: {type: [object, "null"]}}}
     data.eap.cell.held: {required: [reason, text, sites]}

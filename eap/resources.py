@@ -9,3 +9,5 @@ _ROOT: Final = _PACKAGE / "_data" if (_PACKAGE / "_data").is_dir() else _PACKAGE
 MIGRATIONS: Final = _ROOT / "migrations"
 EXAMPLE: Final = _ROOT / "config"
 PROFILES: Final = EXAMPLE / "profiles"
+
+PLUGINS: Final = EXAMPLE / "plugins"

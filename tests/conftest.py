@@ -4,7 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.support.broker import Broker
-from tests.support.floor import Floor
+from tests.support.floor import ALL, Floor
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -48,3 +48,9 @@ def pytest_runtest_makereport(item):
     ):
         report.outcome, report.longrepr = "failed", "the log has an internal error"
     return report
+
+
+@pytest.fixture
+async def tool(floor):
+    """A sorter that is ready, and allows every op."""
+    return await floor.run(yaml=ALL)

@@ -11,15 +11,16 @@ import structlog
 
 from eap.cells.clock import FlowClock
 from eap.cells.history import History, history, note
-from eap.config.cells import CellConfig
+from eap.clock import now_ms
 from eap.config.problems import suggest
+from eap.events.arguments import Refusal, read_arguments
 from eap.events.model import Event, stamp_ms, to_ms
-from eap.events.orders import Refusal, read_arguments
 from eap.events.reports import Reading
 from eap.flows.flow import Action, Answered, Due, Flow, Heard, Input, Order, Presence, Step
-from eap.ops.desk import Begin, verdict
-from eap.ops.tools import ToolTarget
-from eap.store.journal import Journal, now_ms
+from eap.flows.settings import CellConfig
+from eap.host.dispatcher import Begin, verdict
+from eap.host.target import ToolTarget
+from eap.store.journal import Journal
 from eap.tasks import cancel
 
 

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from typing import Final
 
-from eap.store.journal import now_ms
+from eap.clock import now_ms
 
 _LEAST_STEP_MS: Final = 500
 

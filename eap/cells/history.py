@@ -4,7 +4,7 @@ from typing import Any, Final
 
 import msgspec
 
-from eap.events.orders import Arguments
+from eap.events.arguments import Arguments
 from eap.store.store import Store
 
 MAX_STEPS: Final = 5000

@@ -8,7 +8,7 @@ import typer
 
 from eap.cli.common import StationFile, clear_errors
 from eap.cli.display import progress, size
-from eap.config.load import load_station
+from eap.config.station import load_station
 from eap.store import backup as copies
 from eap.store.files import StoreError
 

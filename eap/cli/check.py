@@ -3,7 +3,7 @@
 import typer
 
 from eap.cli.common import StationFile, clear_errors
-from eap.config.load import load
+from eap.station.load import load
 
 
 def check(station_file: StationFile) -> None:
@@ -13,8 +13,10 @@ def check(station_file: StationFile) -> None:
     for warning in config.warnings:
         typer.echo(f"{warning.place}: warning: {warning.text}", err=True)
     typer.echo(f"Station {config.station.station} is valid, with {len(config.tools)} tool(s).")
+    for plugin in config.plugins:
+        typer.echo(f"  plug-in {plugin.name}")
     for name, cell in config.cells.items():
         typer.echo(f"  {name}: {cell.flow} cell of {', '.join(dict.fromkeys(cell.parts.values()))}")
     for tool in config.tools.values():
-        counts = f"{len(tool.variables)} variables, {len(tool.events)} events, {len(tool.traces)} traces"
+        counts = ", ".join(f"{len(tool.setting(key, ()))} {key}" for key in ("variables", "events", "traces"))
         typer.echo(f"  {tool.id}: {tool.link}; {counts}")

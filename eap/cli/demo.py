@@ -16,7 +16,6 @@ from rich.console import Console
 from eap.cli.common import FAILED, clear_errors, run_until_signal
 from eap.cli.demo_carriers import CELL, CarrierScene
 from eap.cli.demo_test_floor import TEST_CELL, run_test_lots, start_test_floor
-from eap.config.load import load
 from eap.events.summary import summarise
 from eap.link.hsms.core import HsmsSettings
 from eap.link.hsms.passive import PassiveLink, PassivePort
@@ -27,6 +26,7 @@ from eap.sim.bonder import Bonder
 from eap.sim.lines import PtyLine
 from eap.sim.sorter import Sorter
 from eap.station.daemon import run_station
+from eap.station.load import load
 from eap.station.logs import configure_logging
 from eap.tasks import cancel, wait_for_event
 

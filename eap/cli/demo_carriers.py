@@ -9,7 +9,8 @@ from typing import Any, Final
 from eap.cli.demo_tools import switch_on
 from eap.events.model import to_json
 from eap.mes.client import Connection, Publication
-from eap.sim.gem300.line import RECIPES, Line
+from eap.sim.gem300.dictionary import RECIPES
+from eap.sim.gem300.line import Line
 from eap.sim.gem300.operator import glass_in, keep_loading
 
 CELL: Final = "  GL-1: {flow: carrier, efem: EFEM-01, tool: PR-01}\n"

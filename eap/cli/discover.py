@@ -19,15 +19,9 @@ def _say(text: str) -> None:
     typer.echo(text, err=True)
 
 
+@options.with_link_options
 def discover(
-    host: options.HostOption = None,
-    port: options.PortOption = None,
-    passive: options.PassiveOption = False,
-    secs1: options.Secs1Option = False,
-    device: options.DeviceOption = None,
-    baud: options.BaudOption = None,
-    device_id: options.DeviceIdOption = 0,
-    t3: options.T3Option = None,
+    where: options.LinkOptions,
     t5: Annotated[float | None, typer.Option("--t5", help="Seconds between attempts to connect.")] = None,
     patience: options.PatienceOption = 5,
     online: options.OnlineOption = False,
@@ -35,17 +29,7 @@ def discover(
     id: Annotated[str | None, typer.Option(help="The tool's name in the file; by default its model.")] = None,
 ) -> None:
     """Read a tool's lists, changing nothing on it, and print its tool file."""
-    link = options.link_keys(
-        passive=passive,
-        secs1=secs1,
-        host=host,
-        port=port,
-        device=device,
-        baud=baud,
-        device_id=device_id,
-        t3=t3,
-        t5=t5,
-    )
+    link = where.as_keys(t5=t5)
     config = options.bare_tool(id or "TOOL", link, encoding)
 
     async def read() -> Findings:

@@ -7,7 +7,7 @@ import msgspec
 import typer
 
 from eap.cli.common import StationFile, clear_errors
-from eap.config.load import load_station
+from eap.config.station import load_station
 from eap.events.summary import summarise
 from eap.store.queries import all_events
 from eap.store.store import read_store

@@ -12,8 +12,8 @@ from eap.cli.common import StationFile, clear_errors
 from eap.cli.display import progress
 from eap.cli.export_stdf import export_stdf
 from eap.cli.output import whole_file
-from eap.config.load import load_station
 from eap.config.problems import suggest
+from eap.config.station import load_station
 from eap.reports.export import TABLES, Choice, columns, rows, write_csv, write_json_lines
 from eap.reports.periods import BadQuestion, day_start, read_day
 from eap.store.files import is_part_of

@@ -4,20 +4,22 @@ import re
 import sqlite3
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING, cast
 
 import typer
 
 from eap.cli.display import progress
 from eap.cli.output import whole_file
-from eap.config.load import load
 from eap.config.problems import suggest
-from eap.config.station import Config
-from eap.config.test_cell import TestCellConfig
 from eap.reports.periods import BadQuestion
 from eap.reports.stdf.lot_file import LotFile, Source
 from eap.reports.stdf.visits import visits
 from eap.secs.shapes import id_key
+from eap.station.load import Config, load
 from eap.store.store import read_store
+
+if TYPE_CHECKING:
+    from eap.flows.test_cell.settings import TestCellConfig
 
 
 def export_stdf(
@@ -48,10 +50,11 @@ def _source(config: Config, db: sqlite3.Connection, tool: str, lot: str) -> Sour
     timezone = config.station.reports.timezone
     for id, cell in config.cells.items():
         # What a cell has sent to the handler counts, not all that its tester has said.
-        if isinstance(cell, TestCellConfig) and (tool == id or (tool == cell.tester and visits(db, id, lot))):
-            return Source(id, cell.tester, cell.passing(config.tools), cell.tester_sites, timezone)
+        if (tester := cell.parts.get("tester")) and (tool == id or (tool == tester and visits(db, id, lot))):
+            test_cell = cast("TestCellConfig", cell)
+            return Source(id, tester, test_cell.passing(config.tools), test_cell.tester_sites, timezone)
     known = [*config.tools, *config.cells]
     if tool not in known and not db.execute("SELECT 1 FROM topics WHERE tool = ?", (tool,)).fetchone():
         raise BadQuestion(f"there is no tool or cell `{tool[:80]}`. {suggest(tool, known)}")
-    pass_bins = config.tools[tool].pass_bins if tool in config.tools else ()
+    pass_bins = config.tools[tool].setting("pass_bins", ()) if tool in config.tools else ()
     return Source(tool, tool, {str(id_key(each)) for each in pass_bins}, timezone=timezone)

@@ -12,10 +12,11 @@ import typer
 
 from eap.cli.common import StationFile, clear_errors
 from eap.commission.traffic import format_stored
-from eap.config.load import load, load_station
 from eap.config.problems import ConfigError, suggest
+from eap.config.station import load_station
 from eap.config.tool import ToolConfig
 from eap.events.model import to_ms
+from eap.station.load import load
 from eap.store.store import read_store
 from eap.store.traffic import Selection, message_span, messages
 

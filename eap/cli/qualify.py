@@ -13,9 +13,9 @@ from eap.cli.common import FAILED, clear_errors
 from eap.commission.qualify import run
 from eap.commission.qualify.bench import Options, Side
 from eap.commission.qualify.documents import html_report, junit_report
-from eap.commission.yaml_text import tidy
-from eap.config.load import load_tool
+from eap.events.dictionary import tidy
 from eap.station.links import Links
+from eap.station.load import load_tool
 from eap.station.logs import configure_logging
 
 
@@ -30,7 +30,9 @@ def _writable(path: Path | None) -> Path | None:
     return path
 
 
+@options.with_link_options
 def qualify(
+    where: options.LinkOptions,
     tool_file: Annotated[
         Path | None,
         typer.Argument(metavar="[TOOL.yaml]", help="The tool's file; or give its link as options."),
@@ -50,14 +52,6 @@ def qualify(
     trace_seconds: Annotated[float, typer.Option(min=1, max=600, help="How long the trace load runs.")] = 10,
     online: options.OnlineOption = False,
     patience: options.PatienceOption = 5,
-    host: options.HostOption = None,
-    port: options.PortOption = None,
-    passive: options.PassiveOption = False,
-    secs1: options.Secs1Option = False,
-    device: options.DeviceOption = None,
-    baud: options.BaudOption = None,
-    device_id: options.DeviceIdOption = 0,
-    t3: options.T3Option = None,
     encoding: options.EncodingOption = None,
 ) -> None:
     """Run the fab's acceptance test. It never moves the machine. Exits 1 if a check fails."""
@@ -70,18 +64,9 @@ def qualify(
     configure_logging()
     with clear_errors(), options.naming_the_stage():
         if tool_file is None:
-            link = options.link_keys(
-                passive=passive,
-                secs1=secs1,
-                host=host,
-                port=port,
-                device=device,
-                baud=baud,
-                device_id=device_id,
-                t3=t3,
-            )
-            config = options.bare_tool(device or f"{host or ''}:{port}", link, encoding)
-        elif any((host, port, passive, secs1, device, baud, device_id, t3, encoding)):
+            name = where.device or f"{where.host or ''}:{where.port}"
+            config = options.bare_tool(name, where.as_keys(), encoding)
+        elif any((*vars(where).values(), encoding)):
             raise typer.BadParameter(
                 "the tool file gives the link and the encoding. Leave out those options, or the file."
             )

@@ -8,12 +8,12 @@ import typer
 
 from eap.cli.common import StationFile, clear_errors
 from eap.cli.display import duration, percent, plain, table, terminal
-from eap.config.load import load_station
+from eap.clock import now_ms
+from eap.config.station import load_station
 from eap.events.model import to_json
 from eap.reports import figures
 from eap.reports.export import write_csv
 from eap.reports.periods import day_at, read_day
-from eap.store.journal import now_ms
 from eap.store.store import read_store
 
 _PARETO: Final = 10

@@ -10,9 +10,9 @@ import sys
 import structlog
 
 from eap.cli.common import StationFile, clear_errors, run_until_signal
-from eap.config.load import load
 from eap.secs import floats
 from eap.station.daemon import run_station
+from eap.station.load import load
 from eap.station.logs import configure_logging
 from eap.tasks import first_of
 

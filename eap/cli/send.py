@@ -12,8 +12,7 @@ from paho.mqtt.client import MQTTMessage
 
 from eap.cli.common import StationFile, clear_errors, run_until_signal
 from eap.config.files import read_text_file
-from eap.config.load import load_station
-from eap.config.station import Mqtt, StationConfig
+from eap.config.station import Mqtt, StationConfig, load_station
 from eap.events.model import stamp
 from eap.mes.client import BrokerError, Connection, Publication
 from eap.mes.connect import connect

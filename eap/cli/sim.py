@@ -21,7 +21,6 @@ from eap.cli.sim_gem300 import (
     read_faults,
 )
 from eap.config.link import HsmsLink, Secs1Line
-from eap.config.load import load_tool
 from eap.config.tool import ToolConfig
 from eap.link.channel import Link
 from eap.link.hsms.active import ActiveLink
@@ -36,6 +35,7 @@ from eap.sim.inspector import Inspector
 from eap.sim.lines import PtyLine, TerminalServer
 from eap.sim.sorter import Sorter
 from eap.sim.tester import Tester
+from eap.station.load import load_tool
 from eap.station.logs import configure_logging
 from eap.tasks import first_of, wait_for_event
 

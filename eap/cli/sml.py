@@ -13,7 +13,7 @@ from eap.cli.common import FAILED, clear_errors
 from eap.cli.options import EncodingOption
 from eap.commission.sml_file import SmlFile, open_sml
 from eap.secs.sml import format_message
-from eap.secs.sml_reader import SmlError
+from eap.secs.sml_reader.cursor import SmlError
 from eap.secs.sml_reader.tolerant import Found
 from eap.secs.sml_reader.words import Radix
 

@@ -6,7 +6,7 @@ import typer
 
 from eap.cli.common import FAILED, StationFile, clear_errors
 from eap.cli.display import duration, plain, size, table, terminal
-from eap.config.load import load_station
+from eap.config.station import load_station
 from eap.events.model import to_json
 from eap.station.status_socket import ask_daemon
 from eap.store.files import StoreError

@@ -7,10 +7,10 @@ from typing import Any, Final
 
 from eap.commission import roles
 from eap.commission.probe import Probe
-from eap.commission.yaml_text import comment, entry, scalar, tidy, unique_names
-from eap.events.dictionary import SECTIONS, Dictionary, Entry, Kind
-from eap.gem.dictionary import REQUESTS, Survey
-from eap.gem.errors import Ignored, Unsupported
+from eap.commission.yaml_text import comment, entry, scalar
+from eap.events.dictionary import SECTIONS, Dictionary, Entry, Kind, tidy, unique_names
+from eap.host.errors import Ignored, Unsupported
+from eap.host.survey import REQUESTS, Survey
 from eap.link.errors import ReplyTimeout
 from eap.secs.errors import EncodeError, SecsError
 from eap.secs.items import INTEGERS, TEXTS, Format, array

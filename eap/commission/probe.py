@@ -10,8 +10,8 @@ from typing import Final
 import structlog
 
 from eap.config.tool import ToolConfig
-from eap.gem.errors import Ignored, Unsupported
-from eap.gem.inquiries import inquiry_body, inquiry_for
+from eap.host.errors import Ignored, Unsupported
+from eap.host.inquiries import inquiry_body, inquiry_for
 from eap.link.channel import Channel, Link
 from eap.link.errors import (
     Aborted,
@@ -163,7 +163,11 @@ class Probe:
                 return message.reply(L())
             case "S2F17":
                 return message.reply(
-                    A(write_time(datetime.now(UTC), config.setup.time_format, config.timezone))
+                    A(
+                        write_time(
+                            datetime.now(UTC), config.setting("setup.time_format", "long"), config.timezone
+                        )
+                    )
                 )
             case "S6F5":
                 return message.reply(B(0))

@@ -5,16 +5,10 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any, Final
 
-from eap.secs.shapes import Id
+from eap.events.dictionary import tidy
 
 _PLAIN: Final = re.compile(r"[A-Za-z_][A-Za-z0-9_./-]*")
 _KEYWORDS: Final = {"null", "true", "false", "yes", "no", "on", "off", "y", "n"}
-_LONGEST_NAME: Final = 150
-
-
-def tidy(text: str | None) -> str:
-    """One printable line."""
-    return " ".join("".join(char if char.isprintable() else " " for char in text or "").split())
 
 
 def scalar(value: Any) -> str:
@@ -45,23 +39,3 @@ def entry(name: str, keys: Mapping[str, Any], note: str = "", role: str | None =
         return [f"  {scalar(name)}: {scalar(keys)}{remark}"]
     lines = [f"    {key}: {scalar(value)}" for key, value in keys.items()]
     return [f"  {scalar(name)}:{remark}", *lines, f"    # role: {role}"]
-
-
-def unique_names(named: Mapping[Id, str | None], stem: str) -> dict[Id, str]:
-    """The first of equal names keeps it, and the others gain their id. What has no name is called by its id."""
-    wanted = {id: tidy(name)[:_LONGEST_NAME].strip() for id, name in named.items()}
-    owners: dict[str, Id] = {}
-    for id, name in wanted.items():
-        if name not in ("", "<<"):  # YAML's merge key
-            owners.setdefault(name, id)
-    names = {}
-    for id, name in wanted.items():
-        if owners.get(name) != id:
-            suffix = tidy(str(id))[:30]
-            base, number = f"{name or stem}_{suffix}".strip(), 1
-            name = base
-            while owners.setdefault(name, id) != id:
-                number += 1
-                name = f"{base}_{number}"
-        names[id] = name
-    return names

@@ -1,25 +1,23 @@
 """Checks that span several settings. They read the raw tree, so that one error does not hide another."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, Final, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
 from eap.config.fields import ToolsId, is_loopback
 from eap.config.link import AnyLink, HsmsLink, Secs1Line
-from eap.config.problems import Place, Problem, suggest
+from eap.config.problems import Place, Problem
 from eap.config.tool import Formats, IdKind, ToolConfig
 from eap.config.tree import Map, locate
-from eap.models import MODELS
-from eap.models.model import state_name
 from eap.secs.errors import EncodeError
 from eap.secs.items import Format, array
 from eap.secs.shapes import Id, id_key
 
 T = TypeVar("T")
+Numbered = Mapping[str, IdKind]
 
-NUMBERED: Final[dict[str, IdKind]] = {"variables": "vid", "events": "ceid", "traces": "trid"}
 _ID: Final[TypeAdapter[Id]] = TypeAdapter(ToolsId)
 _FORMATS: Final = TypeAdapter(Formats)
 _LINK: Final[TypeAdapter[HsmsLink | Secs1Line]] = TypeAdapter(AnyLink)
@@ -32,9 +30,9 @@ def _valid(adapter: TypeAdapter[T], value: Any) -> T | None:
         return None  # the model reports it
 
 
-def check_ids(tree: Map) -> Iterator[Problem]:
+def check_ids(tree: Map, numbered: Numbered) -> Iterator[Problem]:
     formats = _valid(_FORMATS, tree.get("formats") or {})
-    for key, kind in NUMBERED.items():
+    for key, kind in numbered.items():
         section = tree.section(key)
         seen: dict[Id, str] = {}
         for name, entry in section.items():
@@ -54,62 +52,22 @@ def check_ids(tree: Map) -> Iterator[Problem]:
                     yield Problem(place, f"the id of `{name}`: {error}. Correct it, or set `formats.{kind}`.")
 
 
-def check_tool(tool: ToolConfig, tree: Map) -> Iterator[Problem]:
-    """What needs the whole model: all that we send must be possible to send."""
-    ids: list[tuple[tuple[str, ...], IdKind, Id]] = [
-        ((key, name, "id"), kind, entry.id)
-        for key, kind in NUMBERED.items()
-        for name, entry in getattr(tool, key).items()
-        if isinstance(entry.id, str)
-    ]
-    for name in tool.gem300.access_modes:
-        if name not in tool.variables:
-            place = locate(tree, ("gem300", "access_modes"))
-            yield Problem(place, f"no variable is named `{name}`. {suggest(name, tool.variables)}")
-    ids += [(("alarms", "enable"), "alid", alid) for alid in tool.alarms.enable or ()]
-    for name, trace in tool.traces.items():
-        ids += [(("traces", name), "count", count) for count in (trace.group, trace.samples or 1)]
-        if trace.samples and trace.samples % trace.group:
-            fix = f"Make it a multiple of `group`, {trace.group}."
-            yield Problem(locate(tree, ("traces", name, "samples")), f"`samples` ends inside a group. {fix}")
-    yield from _check_detection(tool, tree)
-    model = MODELS.get(tool.state_model or "")
-    known = {*model.states, *model.groups} if model else set()
-    for name, command in tool.commands.items():
-        for state in (each for each in command.states if state_name(each) not in known):
-            fix = suggest(state_name(state), sorted(known), "Name one of the `state_model`'s.")
-            yield Problem(locate(tree, ("commands", name, "states")), f"there is no state `{state}`. {fix}")
-    for path, kind, id in ids:
-        try:
-            tool.id_item(kind, id)
-        except EncodeError as error:
-            yield Problem(locate(tree, path), f"`{'.'.join(path)}`: {error}. See `formats.{kind}`.")
+def check_id(tool: ToolConfig, tree: Map, path: tuple[str, ...], kind: IdKind, id: Id) -> Iterator[Problem]:
+    """All that we send must be possible to send."""
+    try:
+        tool.id_item(kind, id)
+    except EncodeError as error:
+        yield Problem(locate(tree, path), f"`{'.'.join(path)}`: {error}. See `formats.{kind}`.")
 
 
-def _check_detection(tool: ToolConfig, tree: Map) -> Iterator[Problem]:
-    detection = tool.detection
-    for name, event in tool.events.items():
-        if event.error_class and event.error_class not in detection.classes:
-            fix = suggest(event.error_class, detection.classes, "Add it under `detection.classes`.")
-            yield Problem(
-                locate(tree, ("events", name, "error_class")),
-                f"there is no class `{event.error_class}`. {fix}",
-            )
-        elif event.error_class and event.role not in ("alarm.set", "alarm.cleared"):
-            yield Problem(
-                locate(tree, ("events", name)),
-                f"`{name}` has a class, so give it the role alarm.set or alarm.cleared.",
-            )
-    knows_state = tool.variable_with("process_state") or any(each.state for each in tool.events.values())
-    for name, rule in detection.rules.items():
-        if rule.silent and not (detection.running and knows_state):
-            fix = "Set `detection.running`, and number a process_state variable or the events of the states."
-            yield Problem(
-                locate(tree, ("detection", "rules", name)), f"`{name}` cannot tell when the tool runs. {fix}"
-            )
+def check_text_ids(tool: ToolConfig, tree: Map, numbered: Numbered) -> Iterator[Problem]:
+    for key, kind in numbered.items():
+        for name, entry in getattr(tool, key).items():
+            if isinstance(entry.id, str):
+                yield from check_id(tool, tree, (key, name, "id"), kind, entry.id)
 
 
-def warn_of_tool(tool: ToolConfig, tree: Map) -> Iterator[Problem]:
+def warn_of_tool(tool: ToolConfig, tree: Map, numbered: Numbered) -> Iterator[Problem]:
     link = tool.link
     if isinstance(link, Secs1Line):
         if link.device and re.fullmatch(r"COM[0-9]+:?", link.device.name.upper()):
@@ -118,11 +76,7 @@ def warn_of_tool(tool: ToolConfig, tree: Map) -> Iterator[Problem]:
         yield Problem(
             locate(tree, ["link"]), "any machine may connect as this tool. List it under `link.peer`."
         )
-    if tool.maps.folder and not tool.maps.folder.is_dir():
-        yield Problem(
-            locate(tree, ("maps", "folder")), f"there is no folder {tool.maps.folder}. Create or mount it."
-        )
-    for key, kind in NUMBERED.items():
+    for key, kind in numbered.items():
         for name, entry in getattr(tool, key).items():
             if id_key(entry.id) != entry.id and tool.formats.of(kind) is not Format.A:
                 text = (
@@ -134,7 +88,7 @@ def warn_of_tool(tool: ToolConfig, tree: Map) -> Iterator[Problem]:
         roles = needs.get(event.role or "", ())
         if (
             roles
-            and tool.setup.reports
+            and tool.setting("setup.reports", False)
             and not any(tool.variables[each].role in roles for each in event.report)
         ):
             text = f"`{name}` is {event.role}, but reports no variable with the role {roles[0]}. Add one."

@@ -1,5 +1,6 @@
 """Profiles: what tools of one model share. A tool file is laid over its profile."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Final
 
@@ -14,13 +15,16 @@ def built_in_profiles() -> list[str]:
     return sorted(path.stem for path in PROFILES.glob("*.yaml"))
 
 
-def with_profile(tool: Map, problems: list[Problem], station_folder: Path) -> Map:
-    merged = _inherit(tool, problems, station_folder, 0)
+def with_profile(tool: Map, problems: list[Problem], station_folder: Path, fit: Callable[[Map], None]) -> Map:
+    """`fit` may change each built-in profile as it is read."""
+    merged = _inherit(tool, problems, station_folder, fit, 0)
     _drop_unnumbered(merged, tool)
     return merged
 
 
-def _inherit(tree: Map, problems: list[Problem], station_folder: Path, depth: int) -> Map:
+def _inherit(
+    tree: Map, problems: list[Problem], station_folder: Path, fit: Callable[[Map], None], depth: int
+) -> Map:
     name = tree.get("profile")
     if not isinstance(name, str):
         return tree
@@ -41,9 +45,10 @@ def _inherit(tree: Map, problems: list[Problem], station_folder: Path, depth: in
     if path is None:
         fix = suggest(name, built_in_profiles(), f"Name a file, or one of: {', '.join(built_in_profiles())}.")
         raise ConfigError([Problem(place, f"there is no profile `{name}`. {fix}")])
-    return overlay(
-        _inherit(read_yaml(path, problems), problems, station_folder, depth + 1), _expand_ids(tree)
-    )
+    profile = read_yaml(path, problems)
+    if path.parent == PROFILES:
+        fit(profile)
+    return overlay(_inherit(profile, problems, station_folder, fit, depth + 1), _expand_ids(tree))
 
 
 def _expand_ids(tree: Map) -> Map:

@@ -3,13 +3,13 @@
 It flags unknown keys and wrong shapes, and never what `eap check` accepts.
 """
 
-from typing import Any, Final, Literal
+from typing import Any, Final
 
+from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from pydantic_core import core_schema
 
-from eap.config.station import StationConfig
-from eap.config.tool import ToolConfig
+from eap.config.roles import Vocabulary
 
 _SCALAR: Final = {"type": ["string", "number", "boolean"]}
 _NULL: Final = {"type": "null"}
@@ -18,11 +18,16 @@ _NULL: Final = {"type": "null"}
 class _Lenient(GenerateJsonSchema):
     """Our validators take more spellings than their types show: `0x10`, `HSMS`, one value for a list."""
 
+    words: Vocabulary
+
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
 
     def function_plain_schema(self, schema: core_schema.PlainValidatorFunctionSchema) -> JsonSchemaValue:
-        choices = getattr(schema["function"]["function"], "choices", None)
+        function = schema["function"]["function"]
+        choices = getattr(function, "choices", None) or list(
+            self.words.get(getattr(function, "declared", ""), ())
+        )
         return {"anyOf": [{"enum": choices}, {"type": "string"}]} if choices else {}
 
     def is_instance_schema(self, schema: core_schema.IsInstanceSchema) -> JsonSchemaValue:
@@ -64,7 +69,7 @@ class _Lenient(GenerateJsonSchema):
         return {"anyOf": [self.generate_inner(each) for each in schema["choices"].values()]}
 
 
-def json_schema(kind: Literal["tool", "station"]) -> dict[str, Any]:
+def json_schema(kind: str, model: type[BaseModel], words: Vocabulary) -> dict[str, Any]:
     """The schema of a tool file is also that of a profile."""
-    schema = (ToolConfig if kind == "tool" else StationConfig).model_json_schema(schema_generator=_Lenient)
+    schema = model.model_json_schema(schema_generator=type("Lenient", (_Lenient,), {"words": words}))
     return {"$schema": _Lenient.schema_dialect, **schema, "title": f"eap {kind} file"}

@@ -2,18 +2,17 @@
 
 import os
 import ssl
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from eap.config.cells import CellConfig
-from eap.config.fields import ExistingFile, FilePath, Host, Lower, Name, Port, Section, Whole
+from eap.config.fields import ExistingFile, FilePath, Host, Lower, Name, OneOrMany, Port, Section, Whole
 from eap.config.files import read_text_file
 from eap.config.operation import Calendar, Http, Retention, Size
 from eap.config.problems import ConfigError, Problem
-from eap.config.tool import ToolConfig
+from eap.config.tree import read_yaml
+from eap.config.validation import validate
 
 
 def _prefix(value: str) -> str:
@@ -116,14 +115,19 @@ class StationConfig(Section):
     log: Log = Log()
     cells: dict[Name, Any] = {}
     """Raw: each flow has its own model. See `Config.cells`."""
+    plugins: Annotated[tuple[Name, ...], OneOrMany] = ()
     tools: FilePath = Field(default=Path("tools"), validate_default=True)
 
 
-@dataclass(frozen=True)
-class Config:
-    """All of a station's files, checked."""
-
-    station: StationConfig
-    tools: dict[str, ToolConfig]
-    warnings: list[Problem]
-    cells: dict[str, CellConfig]
+def load_station(path: Path, *keys: str) -> StationConfig:
+    """Only these keys of the station file, for a command that must work while the rest is broken."""
+    problems: list[Problem] = []
+    try:
+        tree = read_yaml(path, problems)
+    except ConfigError as error:
+        raise ConfigError([*problems, *error.problems]) from None
+    for key in set(tree) - {"station", *keys}:
+        del tree[key]
+    if (station := validate(StationConfig, tree, problems, folder=path.parent)) and not problems:
+        return station
+    raise ConfigError(problems)

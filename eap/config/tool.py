@@ -1,17 +1,13 @@
-"""The model of a tool file."""
+"""The keys that every tool file has. Each capability adds its own."""
 
-import re
 import sys
 from array import array as packed
 from collections.abc import Mapping, Sequence
-from functools import cached_property
-from typing import Annotated, Any, Literal
+from functools import cached_property, reduce
+from typing import Annotated, Any, Literal, TypeVar, cast
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, PrivateAttr, ValidationInfo
 
-from eap.config.commands import DeclaredCommand
-from eap.config.detection import Detection
-from eap.config.e10 import E10
 from eap.config.fields import (
     Encoding,
     IdFormat,
@@ -27,20 +23,16 @@ from eap.config.fields import (
     format_among,
     one_of,
 )
-from eap.config.gem300 import Gem300
 from eap.config.link import AnyLink
-from eap.config.maps import Maps
-from eap.config.ops import CHANGING_OPS, READING_OPS
 from eap.config.problems import Place, suggest
-from eap.config.recipes import Recipes
-from eap.config.roles import VARIABLE_ROLES, event_role
+from eap.config.roles import declared, event_role
 from eap.models import MODELS
 from eap.secs.codec import DEFAULT_LIMITS, Limits
 from eap.secs.items import A, Format, Item, array
 from eap.secs.shapes import Id, id_key
-from eap.secs.times import TimeForm
 
 IdKind = Literal["vid", "ceid", "rptid", "alid", "trid", "dataid", "count"]
+S = TypeVar("S", bound=Section)
 Conversion = Literal["int", "float", "bool", "text", "hex", "time"]
 
 
@@ -54,35 +46,13 @@ def _declared(name: str, info: ValidationInfo) -> str:
     return sys.intern(name)
 
 
-def _period(seconds: float) -> float:
-    if abs(seconds * 100 - round(seconds * 100)) > 1e-6:
-        raise ValueError(f"a tool counts in hundredths of a second. Write {round(seconds, 2)}.")
-    return seconds
-
-
-def _message(value: Any) -> tuple[int, int | None]:
-    found = re.fullmatch(r"S([0-9]{1,3})(?:F([0-9]{1,3}))?", str(value).upper())
-    if not found or not 1 < int(found[1]) < 128 or int(found[2] or 1) not in range(1, 256, 2):
-        raise ValueError(f"`{value}` cannot be spooled. Write a primary like S6F11, or a stream like S5.")
-    return int(found[1]), int(found[2]) if found[2] else None
-
-
-def _alarm_choice(value: Any) -> Any:
-    words = {"all": None, "true": None, "yes": None, "none": (), "false": (), "no": ()}
-    if isinstance(value, str):
-        if value.lower() not in words and not value[:1].isdigit():
-            raise ValueError(f"`{value}` is not understood. Write all, none, or a list of ids like [1, 2].")
-        return words.get(value.lower(), [value])
-    return value
-
-
 BareId = BeforeValidator(lambda value: {"id": value} if isinstance(value, str | int) else value)
 VariableNames = Annotated[tuple[Annotated[str, AfterValidator(_declared)], ...], OneOrMany]
 
 
 class Variable(Section):
     id: ToolsId
-    role: Annotated[str, PlainValidator(one_of(VARIABLE_ROLES, "variable role"))] | None = None
+    role: Annotated[str, declared("variable role")] | None = None
     unit: str | None = None
     module: Name | None = None
     description: str | None = None
@@ -108,21 +78,6 @@ class CollectionEvent(Section):
     description: str | None = None
 
 
-class Alarms(Section):
-    enable: Annotated[tuple[ToolsId, ...] | None, BeforeValidator(_alarm_choice)] = None
-    """None stands for all."""
-    texts: dict[ToolsId, str] = {}
-
-
-class Trace(Section):
-    id: ToolsId
-    period: Annotated[float, Field(ge=0.01, le=86400), AfterValidator(_period)]
-    group: Annotated[Whole, Field(ge=1, le=10_000)] = 1
-    samples: Annotated[Whole, Field(ge=1, le=2**32 - 1)] | None = None
-    variables: Annotated[VariableNames, Field(min_length=1)]
-    start: bool = True
-
-
 class Formats(Section):
     """The format in which this tool takes each kind of number. `default` covers those not given."""
 
@@ -142,32 +97,9 @@ class Formats(Section):
 
 class Setup(Section):
     online: Annotated[Literal["host", "operator"], Lower] = "host"
-    clock: bool = True
-    time_format: Annotated[TimeForm, Lower] = "long"
-    reports: bool = True
     inquiries: Annotated[Literal["secs1", "always", "never"], Lower] = "secs1"
-    dictionary: bool = True
     patience: Seconds = 1
     heartbeat: SecondsOrOff = 60
-
-
-class Spool(Section):
-    configure: bool = True
-    drain: bool = True
-    messages: Annotated[
-        tuple[Annotated[tuple[int, int | None], PlainValidator(_message)], ...], OneOrMany
-    ] = (
-        (5, 1),
-        (6, 11),
-    )
-
-    @property
-    def has_traces(self) -> bool:
-        return not self.configure or (6, 1) in self.messages or (6, None) in self.messages
-
-
-class Tables(Section):
-    tblcmd: bool = True
 
 
 class ToolLimits(Section):
@@ -190,26 +122,28 @@ class ToolConfig(Section):
     formats: Formats = Formats()
     limits: ToolLimits = ToolLimits()
     setup: Setup = Setup()
-    spool: Spool = Spool()
     variables: dict[Name, Annotated[Variable, BareId]] = {}
     events: dict[Name, Annotated[CollectionEvent, BareId]] = {}
     reports: dict[ToolsId, VariableNames] = {}
-    alarms: Alarms = Alarms()
-    traces: dict[Name, Trace] = {}
-    pass_bins: Annotated[tuple[ToolsId, ...], OneOrMany] = ()
-    tables: Tables = Tables()
     state_model: Annotated[str, PlainValidator(one_of(MODELS, "state model"))] | None = None
-    e10: E10 = E10()
-    commands: dict[Name, DeclaredCommand] = {}
-    recipes: Recipes = Recipes()
-    maps: Maps = Maps()
-    detection: Detection = Detection()
-    gem300: Gem300 = Gem300()
-    allow: Annotated[
-        tuple[Annotated[str, PlainValidator(one_of(CHANGING_OPS + READING_OPS, "op"))], ...], OneOrMany
-    ] = ()
+    allow: Annotated[tuple[Annotated[str, declared("op")], ...], OneOrMany] = ()
 
     _places: dict[str, tuple[list[str], Sequence[int]]] = PrivateAttr(default_factory=dict)
+
+    def of(self, section: type[S]) -> S:
+        """A capability's own keys, by their class."""
+        found: S = self._sections[section]
+        return found
+
+    def setting(self, key: str, default: Any) -> Any:
+        """Another's key, like `alarms.texts`. `default` if it is unset, or its capability is absent."""
+        found = reduce(lambda section, name: getattr(section, name, None), key.split("."), cast(Any, self))
+        return default if found is None else found
+
+    @cached_property
+    def _sections(self) -> dict[type, Any]:
+        sections = [self, *(each for each in vars(self).values() if isinstance(each, Section))]
+        return {base: each for each in sections for base in type(each).__mro__}
 
     def id_item(self, kind: IdKind, id: Id) -> Item:
         """An id as this tool takes it."""
@@ -232,7 +166,7 @@ class ToolConfig(Section):
         found = [places[name] for name in getattr(self, section)]
         self._places[section] = ([each.file for each in found], packed("I", [each.line for each in found]))
 
-    def cite(self, section: Literal["variables", "events", "traces"], name: str) -> str:
+    def cite(self, section: str, name: str) -> str:
         """`BondForce (id 103), tools/DB-01.yaml:12`"""
         entries = getattr(self, section)
         cited = f"{name} (id {entries[name].id!r})"

@@ -1,4 +1,4 @@
-"""The units of a bin result, from scalars or per-site lists."""
+"""The units of a bin result, from scalars or per-site lists, and the counts of sort categories."""
 
 from collections.abc import Iterator
 from typing import Any, Final
@@ -46,3 +46,19 @@ def flat(values: Any) -> Iterator[Any]:
             yield from flat(value)
         else:
             yield None if isinstance(value, dict) else value
+
+
+def read_categories(roles: Roles) -> dict[str, int] | None:
+    """CategoryCount: a list of (category, count). None if there is none that can be read."""
+    if "category_counts" not in roles:
+        return None
+    values = list(flat(each for each in roles["category_counts"] if each is not None))
+    counts = [bin_number(each) for each in values[1::2]]
+    pairs = all(isinstance(pair, list) for each in roles["category_counts"] if each for pair in _listed(each))
+    if not pairs or len(values) % 2 or not all(isinstance(each, int) for each in counts):
+        return None
+    return {str(bin_number(name)): count for name, count in zip(values[::2], counts, strict=True)}
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]

@@ -1,6 +1,6 @@
 """Event reports in every form (S6F11, and the older S6F3, S6F9 and S6F13) as named values."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from msgspec import Struct
@@ -33,6 +33,21 @@ class Reading(Struct):
             if value is not None and not isinstance(value, dict):
                 return value
         return None
+
+    def text(self, role: str) -> str | None:
+        return None if (value := self.first(role)) is None else str(value)
+
+    def named(self, role: str, names: Mapping[Any, str]) -> Any:
+        """The name of its code, or else the code."""
+        code = id_key(self.first(role))
+        return names.get(code, code)
+
+    def worded(self, role: str, config: ToolConfig) -> Any:
+        """The word from its variable's `names`, if it has one."""
+        reported = (config.variables.get(name) for name in self.event.data["values"])
+        words = (each.names.items() for each in reported if each and each.role == role)
+        code = self.first(role)
+        return next((word for pairs in words for key, word in pairs if id_key(key) == id_key(code)), code)
 
 
 def json_id(id: Id) -> Id:
@@ -119,9 +134,7 @@ class ReportReader:
                 if value := getattr(declared, role):
                     roles.setdefault(role, []).append(value)
         if declared and declared.error_class:
-            error_class = config.detection.classes[declared.error_class]
-            data.update(error_class=declared.error_class, severity=error_class.severity)
-            roles.setdefault("alarm_category", []).append(error_class.category)
+            data["error_class"] = declared.error_class
         reading = Reading(Event((declared and declared.role) or "event.reported", data), roles)
         if "time" in roles and (tool_time := reading.first("time")) is not None:
             data["tool_time"] = as_time(tool_time, config.timezone)

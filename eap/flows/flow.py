@@ -1,13 +1,15 @@
 """What every flow is: `step(state, input, now) -> (state, events, actions)`."""
 
 from collections.abc import Mapping
-from typing import Any, Generic, Literal, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, Literal, Protocol, TypeVar
 
 from msgspec import Struct
 
+from eap.config.tool import ToolConfig
+from eap.events.arguments import Arguments
 from eap.events.model import Event
-from eap.events.orders import Arguments
 from eap.events.reports import Reading
+from eap.flows.settings import CellConfig
 
 State = TypeVar("State")
 
@@ -84,6 +86,10 @@ class Flow(Protocol[State]):
     state_type: type[State]
     """A msgspec struct, whose defaults are a new cell."""
     orders: Mapping[str, type[Arguments]]
+    settings_type: ClassVar[type[CellConfig]]
+
+    def __init__(self, config: Any, tools: Mapping[str, ToolConfig]) -> None:
+        """From its cell's settings, and all tools' files."""
 
     def restore(self, saved: bytes) -> State:
         """From the JSON that this release, or an earlier one, has stored."""

@@ -33,7 +33,7 @@ class Publisher:
         self.topics = Topics(station)
         self.retained = Retained()
         self.requests = RequestTopics(self.topics, requests, targets)
-        self._settings, self._outbox = station.mqtt, outbox
+        self.settings, self._outbox = station.mqtt, outbox
         # Stable, so that after a crash we replace our old session before its will can follow our status.
         identity = hashlib.sha256(f"{self.topics.prefix}\n{station.station}".encode()).hexdigest()
         self._client_id = station.mqtt.client_id or f"eap{identity[:20]}"
@@ -57,7 +57,7 @@ class Publisher:
         while True:
             began = loop.time()
             try:
-                connection = await connect(self._settings, self._client_id, will)
+                connection = await connect(self.settings, self._client_id, will)
             except BrokerError as error:
                 self.problem = str(error)
                 self._delivery.broker_was_away()

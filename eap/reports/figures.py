@@ -8,12 +8,12 @@ from typing import Any, Final
 
 from msgspec import Struct, field
 
-from eap.config.e10 import E10_STATES
 from eap.config.operation import Calendar
 from eap.events.model import stamp_ms
+from eap.models.e10 import E10_STATES
 from eap.reports.declared import declared_states
 from eap.reports.periods import By, Period, periods
-from eap.store.lot_runs import MINUTE
+from eap.store.ledger.lot_runs import MINUTE
 from eap.store.state_history import SPANS
 
 Json = dict[str, Any]

@@ -65,3 +65,20 @@ def _number(format: Format, value: Any) -> float:
     if not value.is_integer():
         raise EncodeError(f"{value} is no whole number, which {format.name} needs")
     return int(value)
+
+
+def check_range(low: float | None, high: float | None, item: Item) -> None:
+    """Of a number's value; of a text's or a list's length."""
+    if low is None and high is None:
+        return
+    by_length = item.format in TEXTS or item.format is Format.L
+    # As JSON, so that an F4 of 0.1 is not above a maximum of 0.1.
+    values = item.count if by_length else ValueReader().read(item)
+    for each in (
+        values if isinstance(values, list) else [values] if isinstance(values, int | float | str) else []
+    ):
+        what = f"the length, {each}," if by_length else each
+        if low is not None and float(each) < low:
+            raise EncodeError(f"{what} is below the minimum of {low:g}")
+        if high is not None and float(each) > high:
+            raise EncodeError(f"{what} is above the maximum of {high:g}")

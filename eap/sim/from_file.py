@@ -72,8 +72,8 @@ def _dictionary(config: ToolConfig) -> Dictionary:
     ceids = {name: id_key(each.id) for name, each in config.events.items()}
     roles = {_EVENTS[each.role]: ceids[name] for name, each in config.events.items() if each.role in _EVENTS}
     dictionary.events = roles | ceids
-    alarms = {id_key(id): f"Alarm {id}" for id in config.alarms.enable or ()}
-    alarms |= {id_key(id): text for id, text in config.alarms.texts.items()}
+    alarms = {id_key(id): f"Alarm {id}" for id in config.setting("alarms.enable", ())}
+    alarms |= {id_key(id): text for id, text in config.setting("alarms.texts", {}).items()}
     dictionary.alarms = [Alarm(id, 6, text) for id, text in alarms.items() if isinstance(id, int)]
     return dictionary
 
@@ -87,7 +87,7 @@ class FileTool(Equipment):
         for name, variable in config.variables.items():
             if _VARIABLES.get(variable.role or "", name) != name:
                 self.computed[name] = partial(self.__getitem__, _VARIABLES[variable.role or ""])
-        for name, command in config.commands.items():
+        for name, command in config.setting("commands", {}).items():
             formats = {
                 key: Format.L if each.format is None else each.format
                 for key, each in command.parameters.items()
@@ -95,7 +95,7 @@ class FileTool(Equipment):
             self.commands.known.setdefault(str(command.id or name), Command(lambda _: DONE, optional=formats))
         if config.setup.online == "operator":
             self.control.state = State.REMOTE  # no host will ask it to
-        if not config.setup.reports:
+        if not config.setting("setup.reports", False):
             self._use_own_reports()
 
     def _use_own_reports(self) -> None:
@@ -142,7 +142,7 @@ class FileTool(Equipment):
 
     async def _happen(self, event: str, pace: float) -> None:
         await asyncio.sleep(pace)
-        traced = (name for trace in self._config.traces.values() for name in trace.variables)
+        traced = (name for trace in self._config.setting("traces", {}).values() for name in trace.variables)
         for name in (*self._config.events[event].report, *traced):
             declared = self._config.variables[name]
             if self.variables[id_key(declared.id)].kind != "constant":

@@ -8,18 +8,23 @@ from typing import Final
 
 import structlog
 
+from eap.capabilities import built_in
 from eap.cells.cell import Cell
-from eap.config.station import Config
-from eap.gem.host import Host
+from eap.host.capability import combine
+from eap.host.dispatcher import Dispatcher, Target
+from eap.host.host import Host
 from eap.mes.embedded import embedded_broker
 from eap.mes.publisher import Publisher
-from eap.ops.desk import Desk, Target
 from eap.station.gauges import Gauges
+from eap.station.health import Health
+from eap.station.load import Config
+from eap.station.plugins.backlog import EventBacklog
+from eap.station.plugins.capability import as_capability
+from eap.station.plugins.runner import PluginRunner
 from eap.station.reload import Reloader
-from eap.station.roster import REQUEST_SECONDS, Roster
+from eap.station.running_tools import REQUEST_SECONDS, RunningTools
 from eap.station.status_socket import status_socket
 from eap.station.systemd import feed_watchdog, notify
-from eap.station.vitals import Vitals
 from eap.store.housekeeping import Housekeeping
 from eap.store.journal import Journal
 from eap.store.outbox import Outbox
@@ -41,7 +46,7 @@ class Station:
     publisher: Publisher
     cells: dict[str, Cell]
     reloader: Reloader
-    vitals: Vitals
+    health: Health
     console: Console
 
 
@@ -58,48 +63,78 @@ async def run_station(config: Config) -> AsyncIterator[Station]:
         requests = await Requests.open(store)
         targets: dict[str, Target] = {}
         publisher = Publisher(settings, outbox, requests, targets)
-        desk = Desk(requests, targets, settings.mqtt.request_bytes)
-        publisher.requests.on_request = desk.submit
-        await desk.settle_leftovers()
+        dispatcher = Dispatcher(requests, targets, settings.mqtt.request_bytes)
+        publisher.requests.on_request = dispatcher.submit
+        await dispatcher.settle_leftovers()
 
-        roster = Roster(settings, journal, publisher, desk, targets)
-        stack.push_async_callback(lambda: roster.remove(list(roster.hosts), list(roster.cells)))
+        plugins = [await PluginRunner(each, journal, dispatcher).load() for each in config.plugins]
+        for runner in plugins:
+            stack.callback(runner.close)
+        backlogs = [await EventBacklog(each, journal).load() for each in plugins]
+        capabilities = combine(built_in(), *map(as_capability, plugins))
+        running_tools = RunningTools(capabilities, journal, publisher, dispatcher, targets)
+        stack.push_async_callback(
+            lambda: running_tools.remove(list(running_tools.hosts), list(running_tools.cells))
+        )
         for tool in config.tools.values():
-            await roster.add_tool(tool)
+            await running_tools.add_tool(tool)
         for id, cell in config.cells.items():
-            await roster.add_cell(id, cell)
+            await running_tools.add_cell(id, cell)
 
         housekeeping = await Housekeeping.open(store, outbox)
-        housekeeping.open_lots = roster.open_lots
+        housekeeping.open_lots = running_tools.open_lots
+        housekeeping.reading_ops = [name for name, op in capabilities.ops.items() if not op.changes]
         gauges = Gauges(store, settings.store.path, outbox)
-        gauges.on_sample = roster.show_low_disk
+        gauges.on_sample = running_tools.show_low_disk
 
         async def follow(files: Config) -> None:
             housekeeping.retain(files.station.store.retention)
             gauges.low_disk = files.station.store.low_disk
             await console.follow(files.station.http, files.station.reports)
 
-        reloader = Reloader(config, store, roster, follow)
-        vitals = Vitals(settings.station, journal, outbox, publisher, roster, housekeeping, gauges, reloader)
-        console = Console(settings.store.path, vitals.snapshot)
+        reloader = Reloader(config, store, running_tools, follow)
+        health = Health(
+            settings.station,
+            journal,
+            outbox,
+            publisher,
+            running_tools,
+            housekeeping,
+            gauges,
+            reloader,
+            plugins,
+        )
+        console = Console(settings.store.path, health.snapshot)
         stack.push_async_callback(console.close)
         await follow(config)
         await gauges.sample()
-        await stack.enter_async_context(status_socket(settings.store.path, vitals.snapshot))
+        await stack.enter_async_context(status_socket(settings.store.path, health.snapshot))
 
         chores = [
-            asyncio.create_task(each.run()) for each in (reloader, housekeeping, gauges, roster.history)
+            asyncio.create_task(each.run()) for each in (reloader, housekeeping, gauges, journal.states)
         ]
-        services = [asyncio.create_task(each) for each in (publisher.run(), desk.run(), feed_watchdog(store))]
+        chores += [asyncio.create_task(each.run()) for each in backlogs]
+        services = [
+            asyncio.create_task(each) for each in (publisher.run(), dispatcher.run(), feed_watchdog(store))
+        ]
         stack.push_async_callback(cancel, *chores, *services)
-        roster.serve()
-        log.info("started", station=settings.station, tools=len(roster.hosts), store=str(settings.store.path))
-        notify(f"READY=1\nSTATUS=serving {len(roster.hosts)} tools")
-        yield Station(store, outbox, roster.hosts, publisher, roster.cells, reloader, vitals, console)
+        running_tools.serve()
+        log.info(
+            "started",
+            station=settings.station,
+            tools=len(running_tools.hosts),
+            store=str(settings.store.path),
+        )
+        notify(f"READY=1\nSTATUS=serving {len(running_tools.hosts)} tools")
+        yield Station(
+            store, outbox, running_tools.hosts, publisher, running_tools.cells, reloader, health, console
+        )
 
         notify("STOPPING=1")
         await cancel(*chores)
-        await asyncio.gather(desk.close(REQUEST_SECONDS), roster.quiesce(roster.hosts, roster.cells))
+        await asyncio.gather(
+            dispatcher.close(REQUEST_SECONDS), running_tools.quiesce(running_tools.hosts, running_tools.cells)
+        )
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(1):
                 await store.writer.commit()

@@ -9,13 +9,13 @@ from typing import Final, NoReturn
 import structlog
 from pydantic import BaseModel
 
-from eap.config.load import load
+from eap.clock import now_ms
 from eap.config.problems import ConfigError
-from eap.config.station import Config, StationConfig
+from eap.config.station import StationConfig
 from eap.events.model import stamp_ms
+from eap.station.load import Config, load
 from eap.station.logs import configure_logging
-from eap.station.roster import Roster
-from eap.store.journal import now_ms
+from eap.station.running_tools import RunningTools
 from eap.store.store import Store
 from eap.tasks import first_of, wait_for_event
 
@@ -36,12 +36,16 @@ class Outcome:
 
 class Reloader:
     def __init__(
-        self, config: Config, store: Store, roster: Roster, follow: Callable[[Config], Awaitable[None]]
+        self,
+        config: Config,
+        store: Store,
+        running_tools: RunningTools,
+        follow: Callable[[Config], Awaitable[None]],
     ) -> None:
         """`follow` applies the settings that belong to no tool."""
         self.outcome = Outcome()
         self._started, self._wanted = config.station, config
-        self._store, self._roster, self._follow = store, roster, follow
+        self._store, self._running_tools, self._follow = store, running_tools, follow
         self._pending = asyncio.Event()
         self._turn = asyncio.Lock()
 
@@ -79,33 +83,37 @@ class Reloader:
             except Exception as error:
                 log.exception("internal error in a reload")
                 self.outcome.problems = [f"internal error, so it may be half done: {error!r}. Reload again."]
-                self._roster.serve()
+                self._running_tools.serve()
 
     async def _until_a_lot_ends(self) -> None:
-        busy = [id for id in self.outcome.waiting if id in self._roster.cells and self._roster.is_busy(id)]
-        while busy and all(map(self._roster.is_busy, busy)) and not self._pending.is_set():
-            self._roster.cell_changed.clear()
-            await first_of(wait_for_event(self._roster.cell_changed, 1), self._pending.wait())
+        busy = [
+            id
+            for id in self.outcome.waiting
+            if id in self._running_tools.cells and self._running_tools.is_busy(id)
+        ]
+        while busy and all(map(self._running_tools.is_busy, busy)) and not self._pending.is_set():
+            self._running_tools.cell_changed.clear()
+            await first_of(wait_for_event(self._running_tools.cell_changed, 1), self._pending.wait())
         self._pending.clear()
 
     async def _reconcile(self) -> bool:
         """Whether a change is left waiting."""
-        roster, wanted = self._roster, self._wanted
+        running_tools, wanted = self._running_tools, self._wanted
         tools, cells, waiting = self._changes(wanted)
-        old_tools, old_cells = tools & roster.hosts.keys(), cells & roster.cells.keys()
+        old_tools, old_cells = tools & running_tools.hosts.keys(), cells & running_tools.cells.keys()
         new_tools = [id for id in wanted.tools if id in tools]
         new_cells = [id for id in wanted.cells if id in cells]
-        await roster.quiesce(old_tools, old_cells)
-        await roster.remove(old_tools, old_cells)
+        await running_tools.quiesce(old_tools, old_cells)
+        await running_tools.remove(old_tools, old_cells)
         await self._store.writer.commit()  # their successors read what they left
         old, new = old_tools | old_cells, {*new_tools, *new_cells}
         for id in old - new:
-            roster.retire(id)
+            running_tools.retire(id)
         for id in new_tools:
-            await roster.add_tool(wanted.tools[id])
+            await running_tools.add_tool(wanted.tools[id])
         for id in new_cells:
-            await roster.add_cell(id, wanted.cells[id])
-        roster.serve()
+            await running_tools.add_cell(id, wanted.cells[id])
+        running_tools.serve()
         self.outcome.waiting = sorted(waiting)
         done = {"added": new - old, "changed": new & old, "removed": old - new, "waiting": waiting}
         log.info("reloaded", **{word: sorted(ids) for word, ids in done.items()})
@@ -113,8 +121,11 @@ class Reloader:
 
     def _changes(self, wanted: Config) -> tuple[set[str], set[str], set[str]]:
         """The tools and cells to add, replace or remove now, and those that must wait."""
-        roster = self._roster
-        running, running_cells = roster.configs, {id: cell.config for id, cell in roster.cells.items()}
+        running_tools = self._running_tools
+        running, running_cells = (
+            running_tools.configs,
+            {id: cell.config for id, cell in running_tools.cells.items()},
+        )
         tools = {id for id in running | wanted.tools if _differ(running.get(id), wanted.tools.get(id))}
         parts = {
             id: {
@@ -130,7 +141,7 @@ class Reloader:
         }
         # A cell in mid-lot holds its tools, and they hold any other cell that they are to join or leave.
         held: set[str] = set()
-        more = {id for id in cells & running_cells.keys() if roster.is_busy(id)}
+        more = {id for id in cells & running_cells.keys() if running_tools.is_busy(id)}
         while more:
             held |= more | {tool for id in more for tool in parts[id]}
             more = {id for id in cells - held if parts[id] & held}
@@ -149,5 +160,6 @@ def _fixed_keys(started: StationConfig, wanted: StationConfig) -> list[str]:
         "station": started.station != wanted.station,
         "store.path": started.store.path != wanted.store.path,
         "mqtt": started.mqtt != wanted.mqtt,
+        "plugins": started.plugins != wanted.plugins,
     }
     return [key for key, differs in changed.items() if differs]

@@ -7,7 +7,6 @@ from typing import Any, Final
 from msgspec import Struct
 
 from eap.config.operation import Keep
-from eap.config.ops import READING_OPS
 from eap.events.model import to_json
 from eap.store.retention import DAY, STEP_ROWS, Statement
 
@@ -100,11 +99,13 @@ WHERE time < ? OR newer > ?
 """
 
 
-def limits(db: sqlite3.Connection, name: str, keep: Keep, now_ms: int) -> dict[str, Any]:
+def limits(
+    db: sqlite3.Connection, name: str, keep: Keep, now_ms: int, reading_ops: list[str]
+) -> dict[str, Any]:
     """Worked out once for a pass over a class's rules."""
     cutoff = now_ms - int(keep.days * DAY) if keep.days else 0
     last = db.execute(_LAST_DATALOG, (cutoff, keep.size)).fetchone()[0] if name == "datalogs" else 0
-    return {"cutoff": cutoff, "last_datalog": last, "reading": to_json(READING_OPS).decode()}
+    return {"cutoff": cutoff, "last_datalog": last, "reading": to_json(reading_ops).decode()}
 
 
 def next_removal(

@@ -16,10 +16,10 @@ from typing import Any, Final, NoReturn
 import structlog
 from msgspec import Struct
 
+from eap.clock import now_ms
 from eap.config.operation import Keep, Retention
 from eap.store.aging import RULES, Rule, limits, next_removal
 from eap.store.index import BLOCK, index_block, indexed_blocks
-from eap.store.journal import now_ms
 from eap.store.outbox import Outbox
 from eap.store.retention import DAY, Guard, Statement, Step, Sweep, next_step, sizes
 from eap.store.store import STATION, Store
@@ -52,6 +52,8 @@ class Housekeeping:
         self.problem: str | None = None
         self.removed: Counter[str] = Counter()
         self.open_lots: Callable[[], Mapping[str, Collection[str]]] = dict
+        self.reading_ops: list[str] = []
+        """Their requests may be forgotten."""
         self._store, self._outbox = store, outbox
         self._retention = Retention()
         self._sweeps = {name: Sweep(progress.floors.get(name, 0)) for name in CLASSES}
@@ -157,7 +159,9 @@ class Housekeeping:
             for name, rules in RULES.items():
                 keep = Keep.model_construct(**dict(getattr(self._retention, name)))
                 if keep.days or keep.size:
-                    found = await store.read_aside(partial(limits, name=name, keep=keep, now_ms=now_ms()))
+                    found = await store.read_aside(
+                        partial(limits, name=name, keep=keep, now_ms=now_ms(), reading_ops=self.reading_ops)
+                    )
                     aging += ((rule, found) for rule in rules)
         if aging:
             lots, published = set(chain.from_iterable(self.open_lots().values())), self._outbox.cursor

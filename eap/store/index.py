@@ -2,13 +2,17 @@
 
 import sqlite3
 from collections.abc import Iterator, Sequence
-from typing import Any, Final
+from typing import Annotated, Any, Final
 
 import msgspec
 
 from eap.store.queries import StoredEvent, event_page
 
 BLOCK: Final = 4096
+_LATEST: Final = 500
+
+Number = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
+
 
 BLOCKS: Final = "event_blocks (block, newest)"
 INDEX: Final = "event_index (block, tool, kind, lot, layout, offsets)"
@@ -78,3 +82,15 @@ def events_numbered(db: sqlite3.Connection, sequences: Sequence[int]) -> Iterato
     ):
         yield from page
         after = page[-1].sequence
+
+
+class OneEvent(msgspec.Struct, forbid_unknown_fields=True):
+    """A question about the event with this number."""
+
+    sequence: Number
+
+
+def latest_of_lot(db: sqlite3.Connection, lot: str, kind: str) -> Iterator[StoredEvent]:
+    """Oldest first."""
+    found = find(db, "lot = ? AND kind = ?", [lot, kind])
+    return events_numbered(db, [sequence for sequence, _ in found[-_LATEST:]])

@@ -2,7 +2,6 @@
 
 import secrets
 import sys
-import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any, Final, Literal, Self
@@ -10,12 +9,14 @@ from urllib.parse import quote
 
 import msgspec
 
-from eap.events.lots.book import ENDINGS
+from eap.clock import now_ms
 from eap.events.model import Envelope, Event, stamp_ms, to_json
 from eap.secs.message import Message
 from eap.secs.shapes import Id
-from eap.store.ledger import Ledger
+from eap.store.ledger.book import ENDINGS
+from eap.store.ledger.ledger import Ledger
 from eap.store.queries import StoredEvent, last_sequence, trace_layout
+from eap.store.state_history import StateHistory
 from eap.store.store import Store
 
 _MESSAGES: Final = "messages (id, tool, time, direction, stream, function, wait, device_id, system, body)"
@@ -24,16 +25,15 @@ _TOPICS: Final = "topics (tool, kind, sequence)"
 _DEFINITIONS: Final = "definitions (id, tool, kind, key, time, layout)"
 
 
-def now_ms() -> int:
-    return time.time_ns() // 1_000_000
-
-
 class Journal:
     """Nothing here waits: use the writer's `after_commit` or `commit` before acting on an entry."""
 
     def __init__(self, store: Store, station: str) -> None:
         self.store = store
         self.ledger = Ledger(store)
+        self.states = StateHistory(store)
+        self.observers: list[Callable[[str, str, int], None]] = []
+        """Each gets the tool, type and sequence of every event, within its commit."""
         self.on_committed: Callable[[list[StoredEvent]], None] = lambda events: None
         self.traffic: Counter[tuple[str, str]] = Counter()
         """Messages since the start, by tool and direction."""
@@ -129,6 +129,8 @@ class Journal:
         self.sequence = self._topics[topic] = sequence  # last: a lack of memory must leave no hole
         self._writer.add(_EVENTS, row)
         self._writer.put(_TOPICS, topic, (tool, kind, sequence))
+        for observe in self.observers:
+            observe(tool, event.type, sequence)
         if event.layout is None:
             return StoredEvent(sequence, tool, kind, payload, time_ms)
         return StoredEvent(sequence, tool, kind, payload, time_ms, self._layouts[event.layout], body)

@@ -5,7 +5,7 @@ from typing import Final, Self
 
 from msgspec import Struct
 
-from eap.store.journal import now_ms
+from eap.clock import now_ms
 from eap.store.store import Store
 
 _REQUESTS: Final = "requests (number, target, op, id, time, payload, digest, repeats, reply_to, correlation)"
@@ -75,6 +75,11 @@ class Requests:
             (now_ms(),),
         )
         self.store.writer.after_commit(self.on_response)
+
+    async def response(self, number: int) -> str | None:
+        await self.store.writer.commit()
+        rows = await self.store.rows("SELECT response FROM requests WHERE number = ?", number)
+        return next((response for (response,) in rows), None)
 
     async def unanswered(self) -> list[tuple[int, str | None, bool]]:
         """Number, id as JSON, and whether it was started."""

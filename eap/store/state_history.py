@@ -1,13 +1,14 @@
 """Writes down each tool's states as spans of time."""
 
 import asyncio
+from collections.abc import Iterable
 from typing import Any, Final, NoReturn
 
 from msgspec import Struct
 from msgspec.structs import astuple
 
+from eap.clock import now_ms
 from eap.events.model import stamp_ms
-from eap.store.journal import now_ms
 from eap.store.store import Store
 
 EXTEND_SECONDS: Final = 5
@@ -58,6 +59,7 @@ class StateHistory:
         self._store = store
         self._spans: dict[str, _Span] = {}
         self._entered: dict[str, int] = {}
+        self._opened = now_ms()
         store.writer.execute(  # what a crash has left
             "UPDATE state_history SET ongoing = 0 WHERE ongoing AND since > ? AND until <= ?",
             (now_ms() - 2 * LONGEST_ROW_MS, now_ms()),
@@ -83,7 +85,11 @@ class StateHistory:
 
     def current(self, tool: str) -> tuple[str, int]:
         """The E10 state, and since when."""
-        return self._spans[tool].states.e10, self._entered[tool]
+        return (
+            (self._spans[tool].states.e10, self._entered[tool])
+            if tool in self._spans
+            else ("unknown", self._opened)
+        )
 
     def note(self, tool: str, states: States, time_ms: int, *, failure: bool = False) -> None:
         before = self._spans[tool]
@@ -95,8 +101,8 @@ class StateHistory:
         self._spans[tool] = _Span(states, since, failure)
         self._write(tool, time_ms)
 
-    def extend(self, time_ms: int) -> None:
-        for tool in self._spans:
+    def extend(self, time_ms: int, tools: Iterable[str] = ()) -> None:
+        for tool in tools or self._spans:
             self._write(tool, time_ms)
 
     async def run(self) -> NoReturn:

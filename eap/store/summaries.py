@@ -7,7 +7,7 @@ import msgspec
 from msgspec import Struct
 
 from eap.store.index import rows_at_once
-from eap.store.ledger import happened
+from eap.store.ledger.ledger import happened
 
 _COLUMNS: Final = "sequence, tool, alid, text, lot, since, until"
 _ALARMS: Final = """

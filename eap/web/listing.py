@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Sequence
-from typing import Annotated, Any, Final
+from typing import Any, Final
 
 import msgspec
 
@@ -10,7 +10,6 @@ from eap.events.summary import gist
 from eap.store.index import events_numbered
 
 Json = dict[str, Any]
-Number = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
 
 _FLAGS: Final = ("spooled", "redelivered", "reconciled")
 

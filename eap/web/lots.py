@@ -5,11 +5,11 @@ from typing import Any, Final
 
 from msgspec import Struct, to_builtins
 
-from eap.events.lots.visit import share
-from eap.store.index import find
-from eap.store.lot_runs import IS_LOT, LOT_COLUMNS, read_visit
-from eap.web.listing import Json, Number, listed
-from eap.web.pictures import defects_of, maps_of
+from eap.capabilities import built_in
+from eap.store.index import Number, find
+from eap.store.ledger.lot_runs import IS_LOT, LOT_COLUMNS, read_visit
+from eap.store.ledger.visit import share
+from eap.web.listing import Json, listed
 
 LISTED_LOTS: Final = 100
 LISTED_EVENTS: Final = 200
@@ -44,8 +44,7 @@ def lot(db: sqlite3.Connection, asked: Question) -> Json:
     return {
         "id": asked.id,
         "runs": [_run(row) for row in db.execute(sql, (asked.id,))][::-1],
-        "maps": maps_of(db, asked.id),
-        "defects": defects_of(db, asked.id),
+        **{name: query(db, asked.id) for name, query in built_in().lot_page.items()},
         "events": listed(db, sequences[-LISTED_EVENTS:]),
         "before": sequences[-LISTED_EVENTS] if len(sequences) > LISTED_EVENTS else None,
     }

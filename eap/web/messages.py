@@ -9,9 +9,10 @@ from msgspec import Struct
 
 from eap.commission.traffic import format_stored
 from eap.events.model import stamp_ms
+from eap.store.index import Number
 from eap.store.traffic import Selection, message_span
 from eap.store.traffic import messages as read_messages
-from eap.web.listing import Json, Number
+from eap.web.listing import Json
 
 LISTED: Final = 50
 SHOWN_BYTES: Final = 256 * 1024

@@ -10,14 +10,15 @@ from typing import Any, Final
 
 import msgspec
 
+from eap.capabilities import built_in
+from eap.clock import now_ms
 from eap.config.operation import Calendar
 from eap.events.model import to_json
 from eap.reports.figures import report
 from eap.reports.periods import BadQuestion, By, day_at, read_day
 from eap.store.files import StoreError
-from eap.store.journal import now_ms
 from eap.store.store import read_store
-from eap.web import lots, messages, pictures, tools
+from eap.web import lots, messages, tools
 
 
 class ReportQuestion(msgspec.Struct, forbid_unknown_fields=True):
@@ -39,8 +40,7 @@ _PAGES: Final[dict[str, tuple[type, Callable[[sqlite3.Connection, Any], Any]]]] 
     "messages": (messages.Question, messages.messages),
     "lots": (lots.Search, lots.lots),
     "lot": (lots.Question, lots.lot),
-    "map": (pictures.Question, pictures.wafer_map),
-    "defects": (pictures.Question, pictures.defect_map),
+    **built_in().questions,
 }
 
 

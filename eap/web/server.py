@@ -8,6 +8,7 @@ from typing import Any, Final
 
 from aiohttp import web
 
+from eap.capabilities import built_in
 from eap.config.operation import Calendar, Http
 from eap.events.model import to_json
 from eap.web import metrics
@@ -16,7 +17,7 @@ from eap.web.readers import Readers
 
 Json = dict[str, Any]
 
-QUESTIONS: Final = ("history", "traces", "messages", "lots", "lot", "map", "defects", "report")
+QUESTIONS: Final = ("history", "traces", "messages", "lots", "lot", "report", *built_in().questions)
 LISTED_ALARMS: Final = 5
 _FRESH_SECONDS: Final = 0.25
 _STATIC: Final = Path(__file__).parent / "static"

@@ -9,9 +9,9 @@ from typing import Annotated, Any, Final
 import msgspec
 from msgspec import Meta, Struct
 
+from eap.clock import now_ms
 from eap.events.model import to_ms
 from eap.store.index import events_numbered, find
-from eap.store.journal import now_ms
 from eap.store.queries import trace_layout
 from eap.store.state_history import SPANS
 from eap.web.listing import Json, listed

@@ -3,7 +3,6 @@ import re
 
 import pytest
 
-from eap.config.load import load, load_tool
 from eap.link.hsms.active import ActiveLink
 from eap.link.hsms.core import HsmsSettings
 from eap.secs.items import F4, I2, U2, A, B, Format, L
@@ -12,6 +11,7 @@ from eap.sim.core import Abort, Silence
 from eap.sim.dictionary import Variable
 from eap.sim.equipment import Equipment
 from eap.sim.sorter import Sorter, sorter_dictionary
+from eap.station.load import load, load_tool
 from tests.support.commands import link_of, run
 from tests.support.floor import heard
 from tests.support.secsgem_tool import SecsgemTool

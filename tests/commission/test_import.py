@@ -1,7 +1,7 @@
 import openpyxl
 import pytest
 
-from eap.config.load import load_tool
+from eap.station.load import load_tool
 from tests.support.commands import invoke
 
 WANTED = {"LotID": (101, None), "BondForce": (1001, "N"), "Gap": (1002, "mm")}

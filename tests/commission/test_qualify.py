@@ -10,13 +10,13 @@ from eap.commission.qualify.bench import Options
 from eap.commission.qualify.documents import html_report
 from eap.commission.qualify.required import REQUIRED
 from eap.commission.qualify.run import CHECKS, qualify
-from eap.config.load import load_tool
 from eap.secs.items import U1, U4, A, B, L
 from eap.sim.control import State
 from eap.sim.core import Abort
 from eap.sim.dictionary import Variable
 from eap.sim.sorter import Sorter
 from eap.station.links import Links
+from eap.station.load import load_tool
 from tests.support.commands import link_of, run
 from tests.support.floor import heard
 from tests.support.secsgem_tool import SecsgemTool

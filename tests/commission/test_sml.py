@@ -10,7 +10,8 @@ from eap.secs.codec import encode
 from eap.secs.items import FLOATS, WIDTHS, Format, Item, L
 from eap.secs.message import Message
 from eap.secs.sml import format_message
-from eap.secs.sml_reader import SmlError, read_message
+from eap.secs.sml_reader.cursor import SmlError
+from eap.secs.sml_reader.strict import read_message
 from eap.secs.sml_reader.tolerant import find_messages
 from tests.support.commands import invoke
 

@@ -2,10 +2,10 @@ import re
 
 import pytest
 
-from eap.config.load import load
 from eap.config.problems import ConfigError
 from eap.resources import EXAMPLE
 from eap.secs.items import U2, U4, A
+from eap.station.load import load
 
 LINK = "link: {host: 127.0.0.1, port: 5000}\n"
 TOOL = f"""\

@@ -2,16 +2,16 @@
 
 import pytest
 
-from eap.config.tool import ToolConfig
-from eap.events.alarms import MAX_ACTIVE_ALARMS, step_alarms
+from eap.capabilities.alarms.model import MAX_ACTIVE_ALARMS, step_alarms
 from eap.events.bins import read_units
 from eap.events.columns import Column, read_column
 from eap.events.model import Event
 from eap.events.reports import Reading
 from eap.secs.items import F4, U1, A, B, L
 from eap.secs.values import ValueReader
+from eap.station.load import tool_model
 
-CONFIG = ToolConfig(id="T", link={"host": "127.0.0.1", "port": 1})
+CONFIG = tool_model()(id="T", link={"host": "127.0.0.1", "port": 1})
 
 
 def reading(type, data=(), **roles):

@@ -1,15 +1,14 @@
 """The fab's host commands, declared as docs/fab-interface.md shows."""
 
-from pathlib import Path
-
 from eap.secs.codec import encode
 from eap.secs.items import A, Format
 from eap.sim.commands import DONE, LATER, NOT_NOW, Command
 from eap.sim.gem300.line import Line
+from tests.support import docs
 from tests.support.floor import sent_to
 from tests.support.glass import PROFILE
 
-PAGE = (Path(__file__).parents[2] / "docs" / "fab-interface.md").read_text()
+PAGE = docs.page("fab-interface.md")
 DECLARED = PROFILE + PAGE.split("```yaml\n")[1].split("```")[0]
 
 

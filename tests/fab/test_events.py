@@ -1,6 +1,7 @@
 """The events that the fab asks for, by the roles of the `gem300` profile."""
 
 import json
+from types import SimpleNamespace
 
 import pytest
 
@@ -12,6 +13,7 @@ from eap.resources import PROFILES
 from eap.secs.items import U1, U4, A, L
 from eap.sim.dictionary import Dictionary, Variable
 from eap.sim.equipment import Equipment
+from eap.station.load import vocabulary
 from tests.support.glass import PROFILE, Glass
 
 GEM, GEM300 = (read_yaml(PROFILES / f"{name}.yaml", []) for name in ("gem", "gem300"))
@@ -107,7 +109,7 @@ async def test_an_events_id_may_stand_for_its_module_port_or_side(floor):
 
 @pytest.mark.parametrize("role", ["recipe.select", "motion.start", "command.complete"])
 def test_a_sites_own_role_may_resemble_one_of_these(role):
-    assert event_role(role) == role
+    assert event_role(role, SimpleNamespace(context={"vocabulary": vocabulary()})) == role
 
 
 def test_vendors_names_are_recognised():

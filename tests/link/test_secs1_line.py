@@ -8,15 +8,15 @@ import threading
 import pytest
 import serial
 
-from eap.config.load import load
 from eap.config.problems import ConfigError
-from eap.gem.errors import Refused
+from eap.host.errors import Refused
 from eap.link.errors import ReplyTimeout
 from eap.link.secs1.settings import Secs1Settings
 from eap.secs.codec import encode
 from eap.secs.items import U1, U4, A, B, L
 from eap.sim.lines import PtyLine
 from eap.sim.sorter import Sorter
+from eap.station.load import load
 from eap.tasks import cancel
 from tests.support import secsgem_tool
 from tests.support.floor import SORTER, heard, sent_to

@@ -13,11 +13,12 @@ import pytest
 from eap.secs.items import U1, A
 from eap.sim.sorter import JAM
 from tests.released.make import SELECT, SORTER, migration_hashes, stop_in_mid_lot, stop_in_mid_test
+from tests.support import docs
 from tests.support.floor import eap, heard
 from tests.support.glass import Glass
 
 RELEASES = sorted(each.parent for each in Path(__file__).parent.glob("*/eap.db.gz"))
-PAGE = (Path(__file__).parents[2] / "docs" / "compatibility.md").read_text()
+PAGE = docs.page("compatibility.md")
 
 
 def test_no_released_migration_is_edited():

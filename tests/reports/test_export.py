@@ -3,14 +3,14 @@ import csv
 import io
 import json
 import re
-from pathlib import Path
 
 import pytest
 
 from eap.reports.export import TABLES, Choice, columns, rows, write_csv
 from eap.secs.items import A
 from eap.store.store import read_store
-from tests.support.backroom import backroom
+from tests.support import docs
+from tests.support.bare_store import bare_store
 from tests.support.floor import eap
 
 FORMULA = '=HYPERLINK("x"),;+1 웨이퍼'
@@ -31,7 +31,7 @@ async def test_every_table_of_a_live_store(floor):
     await floor.stop()
     with read_store(floor.store) as db:
         found = {name: list(rows(db, name, Choice(), lambda *_: None)) for name in TABLES}
-        manual = (Path(__file__).parents[2] / "docs" / "reports.md").read_text()
+        manual = docs.page("reports.md")
         for name in TABLES:
             assert list(found[name][0]) == columns(db, name)
             documented = re.search(rf"^\| `{name}` \|.*`time`.*", manual, re.M)[0]
@@ -63,9 +63,9 @@ async def test_every_table_of_a_live_store(floor):
 
 
 async def test_pages_join_up_days_filter_and_progress_shows(tmp_path):
-    async with backroom(tmp_path / "eap.db") as room:
+    async with bare_store(tmp_path / "eap.db") as bare:
         for number in range(12_000):
-            room.tell(86_400_000 * 365 + number * 20_000, "event.reported")
+            bare.tell(86_400_000 * 365 + number * 20_000, "event.reported")
     (tmp_path / "station.yaml").write_text("station: x\nstore: {path: eap.db}\nreports: {timezone: UTC}\n")
     done = eap(
         "export", tmp_path / "station.yaml", "--format", "jsonl", "--from", "1971-01-02", "--to", "1971-01-03"

@@ -11,16 +11,16 @@ from datetime import UTC, date, datetime
 
 import pytest
 
+from eap.capabilities.e10.tracker import E10Tracker
 from eap.config.operation import Calendar
-from eap.config.tool import ToolConfig
-from eap.events.lots.visit import Counting
-from eap.gem.e10 import E10Tracker
-from eap.gem.status import Status
+from eap.host.status import Status
 from eap.reports.figures import by_downtime, report
 from eap.reports.periods import day_at, periods
+from eap.station.load import tool_model
+from eap.store.ledger.visit import Counting
 from eap.store.state_history import StateHistory
 from eap.store.store import read_store
-from tests.support.backroom import backroom, units
+from tests.support.bare_store import bare_store, units
 from tests.support.floor import eap
 
 SATURDAY = date(2025, 10, 25)
@@ -29,7 +29,7 @@ CALENDAR = Calendar.model_validate(SETTINGS)
 HOUR = 3600
 RUN, IDLE, DOWN, MAINTENANCE = "productive", "standby", "unscheduled_down", "scheduled_down"
 WORDS = {each: each for each in (RUN, IDLE, DOWN, MAINTENANCE)}
-TOOL = ToolConfig.model_validate(
+TOOL = tool_model().model_validate(
     {"id": "T", "link": {"host": "127.0.0.1", "port": 5000}, "e10": {"equipment_states": WORDS}}
 )
 
@@ -54,30 +54,30 @@ async def live(store, changes, end):
 
 @pytest.fixture
 async def store(tmp_path):
-    async with backroom(tmp_path / "eap.db") as room:
-        room.journal.ledger.follow("T", Counting(frozenset({"1"})))
+    async with bare_store(tmp_path / "eap.db") as bare:
+        bare.journal.ledger.follow("T", Counting(frozenset({"1"})))
         changes = {3: IDLE, 5: RUN, 10: DOWN, 11: RUN, 15: DOWN, 17: MAINTENANCE, 19: RUN, 24: DOWN}
-        await live(room.store, changes, 24.5)
-        await live(room.store, {26: DOWN, 26.5: RUN}, 31)
+        await live(bare.store, changes, 24.5)
+        await live(bare.store, {26: DOWN, 26.5: RUN}, 31)
         for alid, begin, end in [
             *((700, hour, hour + 0.1) for hour in (6, 7, 20)),
             *((501, 10, 10.75), (600, 14.5, 17), (501, 24, 24.5)),
         ]:
-            room.tell(at(begin), "alarm.set", alid=alid, text=f"alarm {alid}")
-            room.tell(at(begin), "alarm.set", alid=alid, repeated=True)
-            await room.settle()
-            room.tell(at(end), "alarm.cleared", alid=alid)
-        room.tell(at(5), "lot.started", lot="A")
-        room.tell(at(14), "bin.result", lot="A", units=units(*[1] * 855, *[2] * 45))
-        room.tell(at(15), "lot.completed", lot="A", units=900)
-        room.tell(at(19), "lot.started", lot="B")
-        room.tell(at(22.5), "bin.result", lot="B", units=units(*[1] * 500))
-        await room.settle()
-        room.tell(at(26), "bin.result", lot="B", units=units(*[1] * 500), spooled=True, redelivered=True)
+            bare.tell(at(begin), "alarm.set", alid=alid, text=f"alarm {alid}")
+            bare.tell(at(begin), "alarm.set", alid=alid, repeated=True)
+            await bare.settle()
+            bare.tell(at(end), "alarm.cleared", alid=alid)
+        bare.tell(at(5), "lot.started", lot="A")
+        bare.tell(at(14), "bin.result", lot="A", units=units(*[1] * 855, *[2] * 45))
+        bare.tell(at(15), "lot.completed", lot="A", units=900)
+        bare.tell(at(19), "lot.started", lot="B")
+        bare.tell(at(22.5), "bin.result", lot="B", units=units(*[1] * 500))
+        await bare.settle()
+        bare.tell(at(26), "bin.result", lot="B", units=units(*[1] * 500), spooled=True, redelivered=True)
         late = {"spooled": True, "tool_time": "2025-10-26T02:30:00.000+01:00"}
-        room.tell(at(30), "bin.result", lot="B", units=units(*[1] * 20, *[5] * 130), **late)
-        room.tell(at(30), "lot.completed", lot="B", units=650, **late)
-        await room.settle()
+        bare.tell(at(30), "bin.result", lot="B", units=units(*[1] * 20, *[5] * 130), **late)
+        bare.tell(at(30), "lot.completed", lot="B", units=650, **late)
+        await bare.settle()
     return tmp_path / "eap.db"
 
 
@@ -169,15 +169,15 @@ async def test_the_command_gives_the_same(store, tmp_path):
 
 
 async def test_a_cells_lot_ends_on_its_tools_too_and_an_aborted_one_has_no_cycle_time(tmp_path):
-    async with backroom(tmp_path / "eap.db") as room:
-        room.journal.ledger.follow("T", Counting(unit_events=("substrate.completed",)))
-        room.journal.ledger.follow("C", Counting(parts=("T",)))
-        await live(room.store, {4: RUN}, 9)
+    async with bare_store(tmp_path / "eap.db") as bare:
+        bare.journal.ledger.follow("T", Counting(unit_events=("substrate.completed",)))
+        bare.journal.ledger.follow("C", Counting(parts=("T",)))
+        await live(bare.store, {4: RUN}, 9)
         for begin, ending in ((4, "lot.aborted"), (6, "lot.completed")):
-            room.tell(at(begin), "lot.started", "C", "L")
-            room.tell(at(begin + 0.5), "substrate.completed", "T", "L")
-            room.tell(at(begin + begin / 4), ending, "C", "L", units=1)
-        await room.settle()
+            bare.tell(at(begin), "lot.started", "C", "L")
+            bare.tell(at(begin + 0.5), "substrate.completed", "T", "L")
+            bare.tell(at(begin + begin / 4), ending, "C", "L", units=1)
+        await bare.settle()
     rows = ask(tmp_path / "eap.db", "tool")["rows"]
     found = [(each["tool"], each["units"], each["lots"], each["cycle_time_s"]) for each in rows]
     assert found == [("C", 2, 1, 1.5 * HOUR), ("T", 2, 1, 1.5 * HOUR)]

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from eap.capabilities.datalogs.stored import Datalogs
 from eap.sim import tester
 from tests.support.cell import Cell
 from tests.support.floor import EAP
@@ -67,7 +68,7 @@ async def test_a_tester_gives_its_cells_results_with_rejects_and_the_last_test_o
     cell.on_result(4, lambda results: None)
     await cell.lot(6)
     completed = await cell.completed()
-    await until(lambda: not floor.station.hosts["TS"].record.datalogs.open)
+    await until(lambda: not floor.station.hosts["TS"].record[Datalogs].open)
     await floor.station.store.writer.commit()
     found, said = export(floor.file, "TS", "L1")
     assert_same_counts(found, completed)

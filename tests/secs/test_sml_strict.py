@@ -1,7 +1,7 @@
 import pytest
 
 from eap.secs.errors import SecsError
-from eap.secs.sml_reader import read_message
+from eap.secs.sml_reader.strict import read_message
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,6 @@ import pty
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 import structlog
@@ -12,9 +11,10 @@ import structlog
 from eap.resources import EXAMPLE
 from eap.secs.items import A
 from eap.station.logs import CollapseRepeats
+from tests.support import docs
 from tests.support.floor import EAP, eap
 
-ROOT = Path(__file__).parents[2]
+ROOT = docs.ROOT
 
 
 def test_check_exits_0_or_2(tmp_path):

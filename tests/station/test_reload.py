@@ -6,10 +6,9 @@ import msgspec
 import pytest
 from msgspec import Struct
 
-from eap.cells.flows import FLOWS
-from eap.config.cells import CellConfig
-from eap.config.load_cells import CELL_MODELS
+from eap.cells.load import FLOWS
 from eap.flows.flow import Heard, Step
+from eap.flows.settings import CellConfig
 from eap.link.hsms.active import ActiveLink
 from eap.link.hsms.core import HsmsSettings
 from eap.secs.items import A
@@ -35,7 +34,7 @@ class Watched(Struct):
 class Watch:
     """The least flow that can be in mid-lot."""
 
-    state_type, orders = Watched, {}
+    state_type, settings_type, orders = Watched, WatchConfig, {}
 
     def __init__(self, config, tools):
         self.label = config.label
@@ -60,8 +59,7 @@ class Watch:
 
 @pytest.fixture
 def watch(monkeypatch):
-    monkeypatch.setitem(FLOWS, "watch", Watch)
-    monkeypatch.setitem(CELL_MODELS, "watch", WatchConfig)
+    monkeypatch.setitem(FLOWS, "watch", f"{__name__}:Watch")
 
 
 def connections(floor):

@@ -1,23 +1,24 @@
 import asyncio
+from types import SimpleNamespace
 
 import pytest
 
+from eap.capabilities.maps.given import Given
+from eap.capabilities.maps.stored import StoredMaps
+from eap.clock import now_ms
 from eap.config.operation import Retention
 from eap.events.columns import Column
 from eap.events.model import Event
 from eap.events.traces import TraceLayout
-from eap.maps.given import Given
 from eap.secs.codec import encode
 from eap.secs.items import U4, A, L
 from eap.secs.message import Message
 from eap.store.index import BLOCK, find
-from eap.store.journal import now_ms
-from eap.store.maps import MapShelf
 from eap.store.queries import all_events
 from eap.store.requests import Request, Requests
 from eap.store.retention import DAY, STEP_ROWS
 from eap.store.state_history import StateHistory
-from tests.support.backroom import backroom, units
+from tests.support.bare_store import bare_store, units
 from tests.support.mes import strict_json
 from tests.support.waiting import until
 
@@ -25,132 +26,132 @@ LAYOUT = TraceLayout("t", 1, (Column(1, "Force"),), "ascii", "UTC")
 
 
 @pytest.fixture
-async def room(tmp_path):
-    async with backroom(tmp_path / "eap.db") as room:
-        yield room
+async def bare(tmp_path):
+    async with bare_store(tmp_path / "eap.db") as bare:
+        yield bare
 
 
 def ago(days):
     return now_ms() - int(days * DAY)
 
 
-def report(room, days, lot=None, tool="T"):
-    number = room.journal.message(tool, "in", Message(6, 11, True, b"x" * 100), ago(days))
-    room.journal.events(tool, [Event("event.reported", {"tool": tool, "lot": lot})], ago(days), number)
+def report(bare, days, lot=None, tool="T"):
+    number = bare.journal.message(tool, "in", Message(6, 11, True, b"x" * 100), ago(days))
+    bare.journal.events(tool, [Event("event.reported", {"tool": tool, "lot": lot})], ago(days), number)
 
 
-def sample(room, days, layout, value=0):
+def sample(bare, days, layout, value=0):
     body = encode(L(U4(1), U4(1), A(""), L(U4(value))))
-    number = room.journal.message("T", "in", Message(6, 1, True, body), ago(days))
-    room.journal.events(
+    number = bare.journal.message("T", "in", Message(6, 1, True, body), ago(days))
+    bare.journal.events(
         "T", [Event("trace.sampled", {"tool": "T", "lot": None}, layout)], ago(days), number, body
     )
 
 
-async def retain(room, published=None, **classes):
-    await room.store.writer.commit()
-    room.outbox.advance(room.outbox.last if published is None else published)
-    room.housekeeping.retain(Retention.model_validate(classes))
-    await room.settle()
+async def retain(bare, published=None, **classes):
+    await bare.store.writer.commit()
+    bare.outbox.advance(bare.outbox.last if published is None else published)
+    bare.housekeeping.retain(Retention.model_validate(classes))
+    await bare.settle()
 
 
-async def column(room, sql):
-    return [row[0] for row in await room.store.rows(sql)]
+async def column(bare, sql):
+    return [row[0] for row in await bare.store.rows(sql)]
 
 
-async def test_each_class_has_its_own_age_and_a_kept_sample_still_reads(room):
-    layout = room.journal.define("T", "trace", 1, LAYOUT)
+async def test_each_class_has_its_own_age_and_a_kept_sample_still_reads(bare):
+    layout = bare.journal.define("T", "trace", 1, LAYOUT)
     for days in (40, 20, 5, 0):
-        sample(room, days, layout, days)
-        report(room, days)
-    await retain(room, traces={"days": 10}, messages={"days": 1}, events={"days": 30})
-    assert await column(room, "SELECT sequence FROM events") == [4, 5, 6, 7, 8]
-    assert await column(room, "SELECT id FROM messages") == [5, 7, 8]
-    traces = await room.store.read(
+        sample(bare, days, layout, days)
+        report(bare, days)
+    await retain(bare, traces={"days": 10}, messages={"days": 1}, events={"days": 30})
+    assert await column(bare, "SELECT sequence FROM events") == [4, 5, 6, 7, 8]
+    assert await column(bare, "SELECT id FROM messages") == [5, 7, 8]
+    traces = await bare.store.read(
         lambda db: [strict_json(each.payload()) for each in all_events(db, kind="trace")]
     )
     assert [each["data"]["samples"][0]["values"] for each in traces] == [{"Force": 5}, {"Force": 0}]
 
 
-async def test_a_failing_disk_is_named_once_and_the_summaries_go_on_after_it(room, capsys):
+async def test_a_failing_disk_is_named_once_and_the_summaries_go_on_after_it(bare, capsys):
     asked, failing = [], True
 
     def interrupt():
         asked.append(failing)
         return failing
 
-    await room.store.read_aside(lambda db: db.set_progress_handler(interrupt, 1))
-    task = asyncio.create_task(room.housekeeping.run())
+    await bare.store.read_aside(lambda db: db.set_progress_handler(interrupt, 1))
+    task = asyncio.create_task(bare.housekeeping.run())
     await until(lambda: len(asked) > 1)
-    assert room.housekeeping.problem == "interrupted"
+    assert bare.housekeeping.problem == "interrupted"
     failing = False
-    await until(lambda: room.housekeeping.problem is None)
+    await until(lambda: bare.housekeeping.problem is None)
     task.cancel()
     log = capsys.readouterr().out
     assert (log.count("held up"), "Traceback" in log) == (1, False)
 
 
-async def test_size_removes_the_oldest_in_small_steps(room):
+async def test_size_removes_the_oldest_in_small_steps(bare):
     for _ in range(2 * BLOCK + 10):
-        report(room, 0, lot="L")
-    await retain(room)
-    assert len(await room.store.read(lambda db: find(db, "lot = ?", ["L"]))) == 2 * BLOCK + 10
-    room.housekeeping.retain(
+        report(bare, 0, lot="L")
+    await retain(bare)
+    assert len(await bare.store.read(lambda db: find(db, "lot = ?", ["L"]))) == 2 * BLOCK + 10
+    bare.housekeeping.retain(
         Retention.model_validate({"messages": {"size": "15 kB"}, "events": {"size": "1 MB"}})
     )
-    assert await room.housekeeping.sweep()
-    assert room.housekeeping.removed == {"messages": STEP_ROWS, "events": STEP_ROWS}
-    await room.settle()
-    assert await column(room, "SELECT id FROM messages") == list(range(2 * BLOCK - 89, 2 * BLOCK + 11))
-    [(size, first)] = await room.store.rows("SELECT sum(50 + length(payload)), min(sequence) FROM events")
-    assert 10**6 - 400 < size == room.housekeeping.progress.bytes["events"] <= 10**6
+    assert await bare.housekeeping.sweep()
+    assert bare.housekeeping.removed == {"messages": STEP_ROWS, "events": STEP_ROWS}
+    await bare.settle()
+    assert await column(bare, "SELECT id FROM messages") == list(range(2 * BLOCK - 89, 2 * BLOCK + 11))
+    [(size, first)] = await bare.store.rows("SELECT sum(50 + length(payload)), min(sequence) FROM events")
+    assert 10**6 - 400 < size == bare.housekeeping.progress.bytes["events"] <= 10**6
     assert first > BLOCK
-    assert await column(room, "SELECT block FROM event_index") == [1]
+    assert await column(bare, "SELECT block FROM event_index") == [1]
 
 
-async def test_what_is_unpublished_or_refused_stays_until_it_is_delivered(room):
+async def test_what_is_unpublished_or_refused_stays_until_it_is_delivered(bare):
     for _ in range(5):
-        report(room, 9)
-    await room.store.writer.commit()
-    refused = (await room.outbox.next_page())[1]
-    room.outbox.set_aside(refused, "not authorised", alone=True)
-    await retain(room, published=3, events={"days": 1, "size": "1 kB"})
-    assert await column(room, "SELECT sequence FROM events") == [2, 4, 5]
-    room.outbox.delivered_late([refused])
-    await retain(room, events={"days": 1})
-    assert await column(room, "SELECT sequence FROM events") == []
+        report(bare, 9)
+    await bare.store.writer.commit()
+    refused = (await bare.outbox.next_page())[1]
+    bare.outbox.set_aside(refused, "not authorised", alone=True)
+    await retain(bare, published=3, events={"days": 1, "size": "1 kB"})
+    assert await column(bare, "SELECT sequence FROM events") == [2, 4, 5]
+    bare.outbox.delivered_late([refused])
+    await retain(bare, events={"days": 1})
+    assert await column(bare, "SELECT sequence FROM events") == []
 
 
 async def test_an_open_lot_keeps_its_data_and_holds_up_no_other(tmp_path):
     everything = {name: {"days": 1} for name in ("events", "messages", "summaries")}
-    async with backroom(tmp_path / "eap.db") as room:
-        room.housekeeping.open_lots = lambda: {"T": {"open"}}
-        report(room, 9, "before")
-        room.tell(ago(8), "lot.started", lot="open")
+    async with bare_store(tmp_path / "eap.db") as bare:
+        bare.housekeeping.open_lots = lambda: {"T": {"open"}}
+        report(bare, 9, "before")
+        bare.tell(ago(8), "lot.started", lot="open")
         for tool, lot in (("T", "open"), ("U", "other"), ("U", "other")):
-            report(room, 7, lot, tool)
-        await retain(room, **everything)
-        assert await column(room, "SELECT lot FROM events") == ["open", "open"]
-        assert await column(room, "SELECT id FROM messages") == [2, 4]  # the newest numbers the next
-        room.housekeeping.open_lots = dict
-        await retain(room, **everything)
-        assert await column(room, "SELECT lot FROM events") == []
-    async with backroom(tmp_path / "eap.db") as room:
-        report(room, 0)
-        await retain(room, **everything)
-        assert await room.store.rows("SELECT sequence, message FROM events") == [(6, 5)]
-        assert await column(room, "SELECT id FROM messages") == [5]
+            report(bare, 7, lot, tool)
+        await retain(bare, **everything)
+        assert await column(bare, "SELECT lot FROM events") == ["open", "open"]
+        assert await column(bare, "SELECT id FROM messages") == [2, 4]  # the newest numbers the next
+        bare.housekeeping.open_lots = dict
+        await retain(bare, **everything)
+        assert await column(bare, "SELECT lot FROM events") == []
+    async with bare_store(tmp_path / "eap.db") as bare:
+        report(bare, 0)
+        await retain(bare, **everything)
+        assert await bare.store.rows("SELECT sequence, message FROM events") == [(6, 5)]
+        assert await column(bare, "SELECT id FROM messages") == [5]
 
 
-async def test_a_row_from_a_wrong_clock_holds_up_nothing(room):
+async def test_a_row_from_a_wrong_clock_holds_up_nothing(bare):
     for days in (9, -4000, 9, 0):
-        report(room, days)
-    await retain(room, events={"days": 1})
-    assert await column(room, "SELECT sequence FROM events") == [2, 4]
+        report(bare, days)
+    await retain(bare, events={"days": 1})
+    assert await column(bare, "SELECT sequence FROM events") == [2, 4]
 
 
-async def test_summaries_outlive_events_until_their_own_age(room):
-    history = StateHistory(room.store)
+async def test_summaries_outlive_events_until_their_own_age(bare):
+    history = StateHistory(bare.store)
     history.begin("T", ago(9))
     history.end("T", ago(9) + 5)
     for type, data in (
@@ -158,27 +159,27 @@ async def test_summaries_outlive_events_until_their_own_age(room):
         ("alarm.cleared", {"alid": 1}),
         ("bin.result", {"units": units(1)}),
     ):
-        room.tell(ago(9), type, lot="L", **data)
-    room.tell(ago(9), "lot.completed", lot="L")
+        bare.tell(ago(9), type, lot="L", **data)
+    bare.tell(ago(9), "lot.completed", lot="L")
     tables = ("events", "state_history", "alarm_history", "production", "lot_runs")
     counts = "SELECT " + ", ".join(f"(SELECT count(*) FROM {table})" for table in tables)
-    await retain(room, events={"days": 1})
-    assert await room.store.rows(counts) == [(0, 1, 1, 1, 1)]
-    await retain(room, summaries={"days": 8})
-    assert await room.store.rows(counts) == [(0, 0, 0, 0, 0)]
+    await retain(bare, events={"days": 1})
+    assert await bare.store.rows(counts) == [(0, 1, 1, 1, 1)]
+    await retain(bare, summaries={"days": 8})
+    assert await bare.store.rows(counts) == [(0, 0, 0, 0, 0)]
 
 
-async def test_a_command_is_remembered_for_ever_and_a_map_waits_for_its_wafer(room):
-    requests, shelf = await Requests.open(room.store), MapShelf(room.store, "T")
+async def test_a_command_is_remembered_for_ever_and_a_map_waits_for_its_wafer(bare):
+    requests, maps = await Requests.open(bare.store), StoredMaps(SimpleNamespace(store=bare.store, id="T"))
     for op in ("status", "command", "status", "status"):
         requests.published(requests.add(Request("T", op, b""), b"", None, None, None), taken=True)
     for substrate, source in (("waits", "given"), ("done", "given"), ("done", "returned")):
-        shelf.add(substrate, source, Given(xml=""), None)
+        maps.add(substrate, source, Given(xml=""), None)
     for table in ("requests", "maps"):
-        room.store.writer.execute(f"UPDATE {table} SET time = time - {9 * DAY}")
-    await retain(room, events={"days": 1})
-    assert await column(room, "SELECT number FROM requests") == [2, 4]
-    assert await column(room, "SELECT substrate FROM maps") == ["waits"]
+        bare.store.writer.execute(f"UPDATE {table} SET time = time - {9 * DAY}")
+    await retain(bare, events={"days": 1})
+    assert await column(bare, "SELECT number FROM requests") == [2, 4]
+    assert await column(bare, "SELECT substrate FROM maps") == ["waits"]
 
 
 async def test_the_daemon_clears_a_lot_once_it_has_ended(floor):
@@ -193,20 +194,20 @@ async def test_the_daemon_clears_a_lot_once_it_has_ended(floor):
     assert floor.query("SELECT lot, units FROM lot_runs") == [("ended", 4), ("open", 0)]
 
 
-async def test_datalogs_and_tables_go_with_their_rows_unless_they_are_needed(room):
-    put = room.store.writer.execute
-    room.housekeeping.open_lots = lambda: {"T": {"open"}}
+async def test_datalogs_and_tables_go_with_their_rows_unless_they_are_needed(bare):
+    put = bare.store.writer.execute
+    bare.housekeeping.open_lots = lambda: {"T": {"open"}}
     for id, (state, lot, days) in enumerate(
         [("stored", "a", 9), ("open", "a", 9), ("stored", "open", 9), ("stored", "b", 0), ("stored", "c", 0)],
         1,
     ):
-        report(room, 0)
+        report(bare, 0)
         put(
             "INSERT INTO datalogs VALUES (?, 'T', ?, '', 0, ?, ?, 0, 600, 0, '', NULL)",
             (id, lot, ago(days), state),
         )
         for number in range(1500):
-            room.store.writer.add(
+            bare.store.writer.add(
                 "datalog_records (datalog, number, site, test, instance, passed)", (id, number, 1, 1, 1, 1)
             )
     # An area definition and its replacement; defects that were passed on to another tool.
@@ -219,12 +220,12 @@ async def test_datalogs_and_tables_go_with_their_rows_unless_they_are_needed(roo
         )
         put("REPLACE INTO data_table_pages VALUES (?, 0, '', '')", (pages,))
     put("INSERT INTO substrate_events VALUES ('G1', 0), ('G1', 5)")
-    await retain(room, published=0, datalogs={"days": 1})
-    assert await column(room, "SELECT count(*) FROM datalog_records") == [7500]
-    await retain(room, datalogs={"days": 1}, events={"days": 1})
-    assert await column(room, "SELECT DISTINCT datalog FROM datalog_records") == [2, 3, 4, 5]
-    assert await room.store.rows("SELECT id FROM data_tables ORDER BY 1") == [(2,), (4,)]
-    assert await column(room, "SELECT pages FROM data_table_pages") == [2, 3]
-    assert await column(room, "SELECT sequence FROM substrate_events") == [5]
-    await retain(room, datalogs={"size": "1 kB"})
-    assert await column(room, "SELECT id FROM datalogs ORDER BY 1") == [2, 3, 5]
+    await retain(bare, published=0, datalogs={"days": 1})
+    assert await column(bare, "SELECT count(*) FROM datalog_records") == [7500]
+    await retain(bare, datalogs={"days": 1}, events={"days": 1})
+    assert await column(bare, "SELECT DISTINCT datalog FROM datalog_records") == [2, 3, 4, 5]
+    assert await bare.store.rows("SELECT id FROM data_tables ORDER BY 1") == [(2,), (4,)]
+    assert await column(bare, "SELECT pages FROM data_table_pages") == [2, 3]
+    assert await column(bare, "SELECT sequence FROM substrate_events") == [5]
+    await retain(bare, datalogs={"size": "1 kB"})
+    assert await column(bare, "SELECT id FROM datalogs ORDER BY 1") == [2, 3, 5]

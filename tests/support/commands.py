@@ -5,7 +5,7 @@ import asyncio
 from typer.testing import CliRunner
 
 from eap.cli.main import program_for
-from eap.config.load import load_tool
+from eap.station.load import load_tool
 from tests.support.floor import eap
 
 

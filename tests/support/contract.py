@@ -4,12 +4,13 @@ import json
 import re
 from collections import Counter
 from functools import cache
-from pathlib import Path
 
 import yaml
 from jsonschema import Draft7Validator
 
-CONTRACT = yaml.safe_load((Path(__file__).parents[2] / "docs" / "asyncapi.yaml").read_text())
+from tests.support import docs
+
+CONTRACT = yaml.safe_load(docs.page("asyncapi.yaml"))
 SCHEMAS = CONTRACT["components"]["schemas"]
 EACH_TYPE_UP_TO = 5
 
@@ -45,11 +46,14 @@ def check_published(prefix, messages):
         validator(name).validate(payload)
         if name == "Event":
             own = f"data.{payload['type']}"
+            if own.startswith("data.eap.plugin.") and own not in SCHEMAS:
+                continue  # a site's own
             assert own in SCHEMAS or "ceid" in payload["data"], f"docs/asyncapi.yaml lacks {own}"
             validator(own if own in SCHEMAS else "data.eap.event.reported").validate(payload["data"])
 
 
-def check_request(op, request):
+def check_request(op, request, sites_own=()):
     validator("Request").validate(request)
-    assert f"op.{op}" in SCHEMAS, f"docs/asyncapi.yaml lacks op.{op}"
-    validator(f"op.{op}").validate(request)
+    if op not in sites_own:
+        assert f"op.{op}" in SCHEMAS, f"docs/asyncapi.yaml lacks op.{op}"
+        validator(f"op.{op}").validate(request)

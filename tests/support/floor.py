@@ -11,11 +11,12 @@ import subprocess
 import sys
 import textwrap
 
-from eap.config.load import load
+from eap.capabilities import built_in
 from eap.link.hsms.core import HsmsSettings
 from eap.link.hsms.passive import PassiveLink, PassivePort
 from eap.sim.sorter import Sorter
 from eap.station.daemon import run_station
+from eap.station.load import load
 from eap.tasks import cancel
 from tests.support.contract import check_published, check_request
 from tests.support.lines import tools_line
@@ -24,6 +25,9 @@ from tests.support.waiting import until
 
 EAP = [sys.executable, "-m", "eap"]
 SORTER = "profile: sim-sorter\ntraces: {contact: null}\n"
+ACCEPTED = {"code": 0, "meaning": "accepted"}
+CHANGING_OPS = [name for name, op in built_in().ops.items() if op.changes]
+ALL = SORTER + f"allow: [{', '.join(CHANGING_OPS)}]\n"
 
 
 def eap(*arguments, **options):
@@ -48,6 +52,8 @@ class Floor:
         self.prefix = f"eap/{self.name}"
         self.file, self.store = folder / "station.yaml", folder / "data" / "eap.db"
         self.station = self.process = None
+        self.own_ops = []
+        """Those that are not in the contract."""
         self._links = {}
         self._stack = contextlib.AsyncExitStack()
         self._daemon = contextlib.AsyncExitStack()
@@ -168,7 +174,7 @@ class Floor:
         self.send(op, request, tool)
         response = (await until(lambda: self.responses(id)[before:]))[0]
         if response["status"] == "ok":
-            check_request(op, request)
+            check_request(op, request, self.own_ops)
         return response
 
     async def do(self, op, /, tool="T1", **request):

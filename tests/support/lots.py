@@ -3,13 +3,13 @@
 import json
 from datetime import UTC, datetime, timedelta
 
+from eap.clock import now_ms
 from eap.config.operation import Calendar
 from eap.reports.figures import report
 from eap.secs.items import U1, U4, A, L
 from eap.sim.control import State
 from eap.sim.dictionary import Dictionary, Variable
 from eap.sim.equipment import Equipment
-from eap.store.journal import now_ms
 from eap.store.store import read_store
 from eap.web import lots as console
 from tests.support.waiting import until

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import msgspec
 
+from eap.events.arguments import Refusal, read_arguments
 from eap.events.bins import read_units
 from eap.events.model import Event
-from eap.events.orders import Refusal, read_arguments
 from eap.events.reports import Reading
 from eap.flows.flow import Answered, Due, Heard, Order, Presence
 

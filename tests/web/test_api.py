@@ -8,16 +8,16 @@ import signal
 import socket
 import sqlite3
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
 
 import pytest
 import yaml
 
-from eap.config.load import load
 from eap.config.problems import ConfigError
 from eap.secs.items import A
 from eap.sim.core import Silence
+from eap.station.load import load
 from eap.web import console, readers
+from tests.support import docs
 from tests.support.broker import Broker
 from tests.support.floor import Floor, eap
 from tests.support.waiting import free_port, until
@@ -53,7 +53,7 @@ async def test_tools_health_and_metrics_show_a_tool_that_is_down(floor):
     assert metrics["eap_tool_messages_total", "in", "T1"] == received
     assert metrics["eap_tool_acknowledge_seconds_bucket", "+Inf", "T1"] == replies
     assert min(metrics["eap_commit_seconds_sum",], metrics["eap_store_size_bytes",]) > 0
-    rules = yaml.safe_load((Path(__file__).parents[2] / "deploy" / "prometheus-alerts.yml").read_text())
+    rules = yaml.safe_load((docs.ROOT / "deploy" / "prometheus-alerts.yml").read_text())
     used = set(re.findall(r"eap_\w+", " ".join(rule["expr"] for rule in rules["groups"][0]["rules"])))
     offered = re.findall(r"^# TYPE (\w+)", (await web.request("/metrics")).body.decode(), re.MULTILINE)
     assert set() < used <= {*offered, *(name for name, *_ in metrics)}

@@ -4,9 +4,8 @@ import re
 import unicodedata
 from typing import Final
 
-from eap.commission.yaml_text import tidy
 from eap.config.fields import whole_number
-from eap.events.dictionary import Kind
+from eap.events.dictionary import Kind, tidy
 from eap.secs.items import Format
 
 _SUFFIXED_HEX: Final = re.compile(r"([0-9][0-9a-f]{0,15})h", re.I)

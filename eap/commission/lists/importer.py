@@ -11,9 +11,9 @@ from eap.commission import roles
 from eap.commission.lists.cells import BARE_HEX, format_in, kind_in, number_in
 from eap.commission.lists.sheets import Row, Sheet, read_sheets, refuse
 from eap.commission.lists.tables import Table, cell_at, columns_by_content, columns_by_header, tables_of
-from eap.commission.yaml_text import comment, entry, scalar, unique_names
+from eap.commission.yaml_text import comment, entry, scalar
 from eap.config.problems import ConfigError, Place, Problem, suggest
-from eap.events.dictionary import SECTIONS
+from eap.events.dictionary import SECTIONS, unique_names
 from eap.secs.shapes import Id
 
 _NOTHING: Final = {"-", "--", "n/a", "na", "none", "\u2013", "\u2014"}

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 from eap.commission.qualify.bench import MAX_EVIDENCE
 from eap.commission.qualify.run import Outcome, Result
-from eap.commission.yaml_text import tidy
+from eap.events.dictionary import tidy
 from eap.events.model import stamp
 from eap.secs.sml import format_message
 

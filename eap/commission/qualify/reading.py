@@ -7,7 +7,7 @@ from typing import Final
 from eap.commission.qualify.bench import Bench, Check, Failed, NotTried, require
 from eap.config.tool import IdKind
 from eap.events.dictionary import KINDS, Part, id_item_of, read_entry
-from eap.gem.dictionary import REQUESTS
+from eap.host.survey import REQUESTS
 from eap.link.errors import TransactionFailed
 from eap.secs.acks import read_ack
 from eap.secs.errors import ShapeError

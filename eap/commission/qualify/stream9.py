@@ -6,7 +6,7 @@ from typing import Final
 from msgspec.structs import replace
 
 from eap.commission.qualify.bench import Bench, Check, Failed, require
-from eap.gem.errors import Ignored
+from eap.host.errors import Ignored
 from eap.link.errors import Aborted, NotUnderstood
 from eap.link.session import offending_header
 from eap.secs.items import F8, L

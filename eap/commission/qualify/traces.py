@@ -31,7 +31,7 @@ async def _stop(bench: Bench, trid: int) -> None:
 @contextlib.asynccontextmanager
 async def _tracing(bench: Bench, count: int, vids: list[Id], samples: int) -> AsyncIterator[list[int]]:
     # New ids each time, or a trace that would not stop could pass for the next one.
-    taken = bench.traces_used | {each.id for each in bench.config.traces.values()}
+    taken = bench.traces_used | {each.id for each in bench.config.setting("traces", {}).values()}
     trids = [each for each in range(127, 0, -1) if each not in taken][:count]
     bench.traces_used.update(trids)
     bench.heard["S6F1"].clear()

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, Final
 
 from eap.events.model import stamp_ms
-from eap.flows.carrier import books
+from eap.flows.carrier import glass_states
 from eap.flows.carrier.state import CUT_SHORT, OVER, Carrier, Run
 from eap.flows.carrier.tracking import forget
 from eap.flows.carrier.work import Work
@@ -25,7 +25,7 @@ def announce_starts(work: Work) -> None:
         ]
         for each in list(ending):
             # Its end needs no question: every report of it has come, and the tool has moved on.
-            whole = set(books.states_of(work, each).values()) == {"processed"}
+            whole = set(glass_states.states_of(work, each).values()) == {"processed"}
             completed = all(each.job_state(job.id) == "completed" for job in each.order.jobs)
             if each.stage == "running" and efem in each.reported_complete and whole and completed:
                 end(work, each, ran_to_end=True)
@@ -46,7 +46,7 @@ def end_when_counted(
 ) -> Wait | None:
     """Where the books have gaps, the tool is asked for the glass, and late events get their time."""
     layout = work.layout
-    states = set(books.states_of(work, run, ran_to_end=ran_to_end).values())
+    states = set(glass_states.states_of(work, run, ran_to_end=ran_to_end).values())
     gaps = states & ({"unknown", "not_processed", "partial"} if ran_to_end else {"unknown", "aborted"})
     # For some tools "complete" also means stopped, and only the carrier's state tells which.
     unconfirmed = ran_to_end and not layout.reports_process_jobs and not any(run.glass.values())
@@ -57,7 +57,9 @@ def end_when_counted(
     if gaps and not work.has_asked(layout.tool, "substrates"):
         return None
     # An answer may overtake a whole queue of events. The one that ends a job shows that those before it are in.
-    behind = layout.reports_process_jobs and not run.gap and not books.has_caught_up(work, run, layout.tool)
+    behind = (
+        layout.reports_process_jobs and not run.gap and not glass_states.has_caught_up(work, run, layout.tool)
+    )
     seconds = work.settings.event_timeout if behind and run.begun_ms else layout.late_events
     return Wait(f"the events after {run.heard_ms}", seconds, then)
 
@@ -99,7 +101,7 @@ def close(work: Work, run: Run) -> None:
 
 def _end_lot(work: Work, run: Run, lot: str, ran_to_end: bool, by_person: bool) -> str | None:
     """Gives what was wrong with it."""
-    jobs, substrates = run.order.jobs_of(lot), books.states_of(work, run, lot, ran_to_end=ran_to_end)
+    jobs, substrates = run.order.jobs_of(lot), glass_states.states_of(work, run, lot, ran_to_end=ran_to_end)
     if by_person and (run.ending is None or run.started_ms):  # they may have run it, or it may still run
         substrates = {
             id: "unknown" if each in ("not_processed", "partial") else each for id, each in substrates.items()

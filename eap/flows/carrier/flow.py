@@ -6,15 +6,24 @@ from typing import Any, Final
 
 import msgspec
 
-from eap.config.carrier_cell import CarrierCell
 from eap.config.tool import ToolConfig
-from eap.events.orders import Arguments
-from eap.flows.carrier import hearing, materials, pausing, preparation, running, undoing, verification, view
+from eap.events.arguments import Arguments
+from eap.flows.carrier import (
+    event_handling,
+    materials,
+    pausing,
+    preparation,
+    running,
+    undoing,
+    verification,
+    view,
+)
 from eap.flows.carrier.answers import on_answer
 from eap.flows.carrier.ending import announce_starts
 from eap.flows.carrier.layout import Layout
 from eap.flows.carrier.orders import ORDERS
 from eap.flows.carrier.requests import obey
+from eap.flows.carrier.settings import CarrierCell
 from eap.flows.carrier.state import ACTIVE, DONE_WITH, OPEN, Carrier, Run, State
 from eap.flows.carrier.tracking import at_work, describe, find_run
 from eap.flows.carrier.upgrade import from_first_format
@@ -30,7 +39,7 @@ _MAX_ROUNDS: Final = 12
 
 
 class CarrierFlow:
-    state_type = State
+    state_type, settings_type = State, CarrierCell
     orders: Mapping[str, type[Arguments]] = ORDERS
 
     def __init__(self, settings: CarrierCell, tools: Mapping[str, ToolConfig]) -> None:
@@ -41,12 +50,12 @@ class CarrierFlow:
         return _DECODE(saved) if "format" in fields else from_first_format(self._layout, fields)
 
     def step(self, state: State, input: Input, now_ms: int) -> Step[State]:
-        if isinstance(input, Heard) and not hearing.changes_facts(input):
+        if isinstance(input, Heard) and not event_handling.changes_facts(input):
             return Step(state, context=self._lot_of(state, input))
         work = Work(self._layout, _DECODE(_ENCODE(state)), now_ms)
         step = Step(work.state, work.events, work.actions)
         if isinstance(input, Heard):
-            about = hearing.hear(work, input)
+            about = event_handling.hear(work, input)
             step.context = self._lot_of(state, input) if about is None else _for_the_tool(input, about)
         elif isinstance(input, Answered):
             on_answer(work, input)

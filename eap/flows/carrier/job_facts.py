@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from typing import Any, Final
 
-from eap.flows.carrier.models import ABSENT
+from eap.capabilities.recipes.settings import Recipes
 from eap.flows.carrier.orders import ProcessJob
 from eap.flows.carrier.state import ACTIVE, CUT_SHORT, MISSING, OPEN, OVER, Run
 from eap.flows.carrier.work import Work, kind_of
 from eap.flows.evidence import Fact, Source
 from eap.flows.flow import Action
+from eap.models.gem300 import ABSENT
 from eap.secs.typed import from_typed
 from eap.secs.values import ValueReader
 
@@ -98,7 +99,7 @@ def _note_lot(work: Work, run: Run, id: str, fact: Fact[str]) -> None:
 
 
 def _is_named(work: Work, job: ProcessJob, reported: str) -> bool:
-    names = work.layout.configs[work.layout.tool].recipes.names
+    names = work.layout.configs[work.layout.tool].of(Recipes).names
     return reported == job.recipe.strip() or names.fits(job.recipe, reported)
 
 

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Any, Final
 
-from eap.config.carrier_cell import CarrierCell
+from eap.capabilities.e10.mapping import E10Mapping
+from eap.capabilities.e10.settings import E10
 from eap.config.tool import ToolConfig
-from eap.events.equipment import E10Mapping
+from eap.flows.carrier.settings import CarrierCell
 
 MAX_SETBACKS: Final = 10
 _LATE_EVENTS: Final = 2
@@ -25,7 +26,7 @@ class Layout:
         """Seconds for what takes the tool its own time."""
         self.late_events = min(_LATE_EVENTS, settings.event_timeout)
         """Seconds by which an event may lag behind an answer, or behind the other link."""
-        self._e10 = {id: E10Mapping(configs[id].e10) for id in self.links}
+        self._e10 = {id: E10Mapping(configs[id].of(E10)) for id in self.links}
 
     def is_down(self, tool: str, equipment_state: Any) -> bool:
         """DOWN or MAINTENANCE, in whatever words the tool's `e10` has for them."""

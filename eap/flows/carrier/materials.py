@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from eap.events.orders import Refusal
+from eap.events.arguments import Refusal
 from eap.flows.carrier.orders import Material
 from eap.flows.carrier.state import Usage
 from eap.flows.carrier.tracking import text
@@ -59,7 +59,7 @@ def tell_tools(work: Work) -> None:
         ):
             continue
         usage.told = True
-        for name, command in work.layout.configs[usage.mounted_on].commands.items():
+        for name, command in work.layout.configs[usage.mounted_on].setting("commands", {}).items():
             if command.role == "material_usage":
                 values = zip(command.parameters, (id, usage.used, usage.warning, usage.limit), strict=False)
                 parameters = {key: value for key, value in values if value is not None}

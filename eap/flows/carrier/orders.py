@@ -4,7 +4,7 @@ from typing import Annotated, Any, Final, Literal
 
 from msgspec import Meta
 
-from eap.events.orders import Arguments
+from eap.events.arguments import Arguments
 
 Id = Annotated[str, Meta(min_length=1, max_length=80, pattern=r"^\S(.*\S)?$")]
 Slot = Annotated[int, Meta(ge=1, le=255)]

@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any, Final
 
+from eap.capabilities.gem300.settings import Gem300
 from eap.flows.carrier import materials, recipes
 from eap.flows.carrier.job_facts import others_open
 from eap.flows.carrier.layout import MAX_SETBACKS
@@ -176,7 +177,7 @@ def _settle_start(work: Work, run: Run) -> Wait | None:
 def _create_process_jobs(work: Work, run: Run) -> Wait | None:
     layout = work.layout
     if missing := [job for job in run.order.jobs if job.id not in run.process_jobs]:
-        one_by_one = layout.configs[layout.tool].gem300.create == "s16f11"
+        one_by_one = layout.configs[layout.tool].of(Gem300).create == "s16f11"
         jobs = [_specification(run, job) for job in missing[: 1 if one_by_one else None]]
         work.send(layout.tool, "process_jobs", run, "process_job_create", jobs=jobs)
         return None

@@ -2,7 +2,7 @@
 
 from msgspec.structs import replace
 
-from eap.events.orders import Refusal
+from eap.events.arguments import Refusal
 from eap.flows.carrier import pausing, recipes
 from eap.flows.carrier.answers import take_effect
 from eap.flows.carrier.ending import end

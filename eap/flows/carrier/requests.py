@@ -5,7 +5,8 @@ from typing import Any, Final
 
 from msgspec.structs import replace
 
-from eap.events.orders import Refusal
+from eap.capabilities.gem300.settings import Gem300
+from eap.events.arguments import Refusal
 from eap.flows.carrier import materials, pausing
 from eap.flows.carrier.orders import Cancel, Identify, Job, Material, OfCarrier, Release
 from eap.flows.carrier.release import release
@@ -101,7 +102,7 @@ def _check(work: Work, job: Job) -> None:
         raise Refusal("`output_carrier` is the carrier itself. Leave it out.")
     layout = work.layout
     ids = [job.carrier, job.output_carrier, job.control_job, [each.id for each in job.jobs]]
-    given = [job.attributes.get(key) for key in layout.configs[layout.efem].gem300.carrier_attributes]
+    given = [job.attributes.get(key) for key in layout.configs[layout.efem].of(Gem300).carrier_attributes]
     recipes = [[each.recipe, *map(list, each.parameters.items())] for each in job.jobs]
     try:
         from_typed(

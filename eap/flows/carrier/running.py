@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Final
 
-from eap.flows.carrier import books, pausing, recipes
+from eap.flows.carrier import glass_states, pausing, recipes
 from eap.flows.carrier.ending import end, end_when_counted
 from eap.flows.carrier.job_facts import NOT_BEGUN, others_open
 from eap.flows.carrier.state import ACTIVE, CUT_SHORT, MISSING, OVER, WAITS_FOR_HOST, Carrier, Run
@@ -133,7 +133,7 @@ def _cut_short(work: Work, run: Run) -> tuple[str, str] | None:
 
 
 def _all_done(work: Work, run: Run) -> bool:
-    return all(books.is_done(work, run, job) for job in run.order.jobs)
+    return all(glass_states.is_done(work, run, job) for job in run.order.jobs)
 
 
 def _last_carrier(work: Work, run: Run) -> Carrier | None:
@@ -172,15 +172,15 @@ def _conclude(work: Work, run: Run) -> Wait | None:
         return _without_a_word(work, run, accessing)
     if (
         run.unopened
-        and books.keeps_states(work)
+        and glass_states.keeps_states(work)
         and not (done or any(each.begun for each in run.glass.values()))
     ):
         detail = f"{efem} ended the control job without opening {run.order.carrier}"
         return work.confirm(detail, partial(work.give_up, run, "ended_on_tool", detail))
-    unfinished = [job.id for job in run.order.jobs if not books.is_done(work, run, job)]
+    unfinished = [job.id for job in run.order.jobs if not glass_states.is_done(work, run, job)]
     if work.can_answer(layout.tool, "process_jobs"):
         if queued := [id for id in unfinished if run.job_state(id) in NOT_BEGUN]:
-            if books.keeps_states(work):
+            if glass_states.keeps_states(work):
                 detail = f"{efem} ended the control job before the process job {queued[0]} had run"
                 return work.confirm(detail, partial(work.give_up, run, "ended_on_tool", detail))
         elif busy := [id for id in unfinished if run.job_state(id) not in OVER]:

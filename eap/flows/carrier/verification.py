@@ -5,6 +5,7 @@ from typing import Any, Final
 
 from msgspec.structs import replace
 
+from eap.capabilities.gem300.settings import Gem300
 from eap.flows.carrier.carrier_facts import believe_reread, leave
 from eap.flows.carrier.glass_facts import check_earlier_reads
 from eap.flows.carrier.job_facts import others_open
@@ -136,7 +137,7 @@ def _checked_slots(work: Work, carrier: Carrier, run: Run | None) -> tuple[str, 
 
 
 def _slot_fault(work: Work, carrier: Carrier, run: Run | None) -> tuple[str, str] | None:
-    dialect = work.layout.configs[work.layout.efem].gem300
+    dialect = work.layout.configs[work.layout.efem].of(Gem300)
     slots = dict(enumerate(carrier.slot_map or (), 1))
     odd = {slot: code for slot, code in slots.items() if code not in (*dialect.occupied, *dialect.empty)}
     if odd or not slots:
@@ -218,7 +219,7 @@ def _act(
 
 
 def _attributes(work: Work, carrier: Carrier, run: Run) -> dict[str, Any]:
-    dialect, order = work.layout.configs[work.layout.efem].gem300, run.order
+    dialect, order = work.layout.configs[work.layout.efem].of(Gem300), run.order
     if carrier.id != order.carrier:
         return {}
     content = [

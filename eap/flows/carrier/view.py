@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from eap.flows.carrier.books import shown_state
+from eap.flows.carrier.glass_states import shown_state
 from eap.flows.carrier.layout import Layout
 from eap.flows.carrier.state import MISSING, Carrier, Run, State
 from eap.flows.evidence import Fact, Link

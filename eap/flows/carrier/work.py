@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, Final
 
+from eap.capabilities.gem300.settings import Gem300
 from eap.events.model import Event
 from eap.flows.carrier.context import context
 from eap.flows.carrier.layout import MAX_SETBACKS, Layout
@@ -36,7 +37,7 @@ class Work(Inquiry):
             yield "states"
 
     def may_ask(self, tool: str, op: str) -> bool:
-        return op not in self.layout.configs[tool].gem300.do_not_ask
+        return op not in self.layout.configs[tool].of(Gem300).do_not_ask
 
     def run(self, id: str | None) -> Run | None:
         return next((each for each in self.state.runs if each.id == id), None)

@@ -6,13 +6,13 @@ from typing import Any, Final
 
 import msgspec
 
-from eap.config.test_cell import Part, TestCellConfig
 from eap.config.tool import ToolConfig
-from eap.events.orders import Arguments
+from eap.events.arguments import Arguments
 from eap.flows.evidence import QUESTION, Source
 from eap.flows.flow import Answered, Heard, Input, Order, Presence, Step
 from eap.flows.test_cell import handler, lot, programs, sockets, tester
 from eap.flows.test_cell.orders import ORDERS
+from eap.flows.test_cell.settings import Part, TestCellConfig
 from eap.flows.test_cell.state import State
 from eap.flows.test_cell.tally import summary, tested
 from eap.flows.test_cell.turn import Setting, Turn
@@ -25,7 +25,7 @@ _MAX_ROUNDS: Final = 8
 
 
 class TestCellFlow:
-    state_type = State
+    state_type, settings_type = State, TestCellConfig
     orders: Mapping[str, type[Arguments]] = {op: arguments for op, (arguments, _) in ORDERS.items()}
 
     def __init__(self, config: TestCellConfig, tools: Mapping[str, ToolConfig]) -> None:

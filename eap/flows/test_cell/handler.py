@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Final
 
-from eap.events.programs import read_categories
+from eap.events.bins import read_categories
 from eap.events.reports import Roles
 from eap.flows.flow import Answered, Heard
 from eap.flows.test_cell import sockets

@@ -3,11 +3,11 @@
 from functools import partial
 from typing import Final
 
-from eap.config.test_cell import Part
+from eap.events.bins import read_categories
 from eap.events.model import stamp_ms
-from eap.events.programs import read_categories
 from eap.flows.flow import Answered, Heard
 from eap.flows.test_cell import programs
+from eap.flows.test_cell.settings import Part
 from eap.flows.test_cell.sockets import lose, read_sighting, settle_unannounced, unit_without_bin, write_off
 from eap.flows.test_cell.state import Outcome, Sighting
 from eap.flows.test_cell.tally import compared, summary

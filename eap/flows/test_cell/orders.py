@@ -5,9 +5,9 @@ from typing import Annotated, Any, Final
 
 from msgspec import Meta
 
-from eap.config.test_cell import MAX_SITES, Part, main_parameter
-from eap.events.orders import Arguments, Refusal
+from eap.events.arguments import Arguments, Refusal
 from eap.flows.test_cell.lot import PARTS, end
+from eap.flows.test_cell.settings import MAX_SITES, Part, main_parameter
 from eap.flows.test_cell.state import Lot
 from eap.flows.test_cell.tally import Tally
 from eap.flows.test_cell.tester import datalog_parameters

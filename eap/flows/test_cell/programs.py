@@ -2,10 +2,11 @@
 
 from typing import Final
 
-from eap.config.test_cell import Part
+from eap.capabilities.recipes.settings import Recipes
 from eap.events.bins import flat
 from eap.events.reports import Roles
 from eap.flows.flow import Answered, Heard
+from eap.flows.test_cell.settings import Part
 from eap.flows.test_cell.turn import Turn
 
 _OPEN_TO_CHANGE: Final = ("IDLE", "SETTING UP", "PAUSED", "CHECKING", "ALARM PAUSED")
@@ -23,7 +24,7 @@ def _name_in(turn: Turn, part: Part, roles: Roles) -> str:
 
 def _fits(turn: Turn, part: Part, name: str) -> bool:
     wanted = ordered(turn, part)
-    return name == wanted.strip() or turn.setting.tools[part].recipes.names.fits(wanted, name)
+    return name == wanted.strip() or turn.setting.tools[part].of(Recipes).names.fits(wanted, name)
 
 
 def on_heard(turn: Turn, part: Part, heard: Heard) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from eap.config.test_cell import Rule
+from eap.flows.test_cell.settings import Rule
 from eap.flows.test_cell.state import State
 from eap.flows.test_cell.turn import HELD, Turn
 

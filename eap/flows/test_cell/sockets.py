@@ -4,10 +4,10 @@ from typing import Any, Final
 
 from msgspec.structs import replace
 
-from eap.config.test_cell import MAX_SITES
 from eap.events.bins import bin_number, flat
 from eap.events.reports import Roles
 from eap.flows.test_cell.rules import apply_rules
+from eap.flows.test_cell.settings import MAX_SITES
 from eap.flows.test_cell.state import Result, Sighting, Touchdown
 from eap.flows.test_cell.tally import counted
 from eap.flows.test_cell.turn import Turn

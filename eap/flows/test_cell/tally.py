@@ -6,7 +6,7 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import replace
 
-from eap.events.lots.visit import count_bin, passes, share
+from eap.store.ledger.visit import count_bin, passes, share
 
 
 class SiteTally(Struct, frozen=True):

@@ -3,10 +3,10 @@
 from functools import partial
 from typing import Any, Final
 
-from eap.config.test_cell import TestCellConfig
 from eap.flows.flow import Answered, Heard
 from eap.flows.test_cell import handler, programs, results
 from eap.flows.test_cell.lot import select
+from eap.flows.test_cell.settings import TestCellConfig
 from eap.flows.test_cell.sockets import note_watched, unit_without_bin
 from eap.flows.test_cell.state import Run, Touchdown
 from eap.flows.test_cell.turn import Turn, Verdict

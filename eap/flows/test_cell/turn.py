@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any, Final, Literal
 
-from eap.config.commands import Command, build
-from eap.config.test_cell import Part, TestCellConfig, main_parameter, standard_commands
+from eap.capabilities.alarms.model import step_alarms
+from eap.capabilities.commands.settings import Command, build
 from eap.config.tool import ToolConfig
-from eap.events.alarms import step_alarms
 from eap.events.model import Event
 from eap.events.reports import Reading, Roles
 from eap.flows.evidence import Inquiry
 from eap.flows.flow import Action, Answered
+from eap.flows.test_cell.settings import Part, TestCellConfig, main_parameter, standard_commands
 from eap.flows.test_cell.state import Hold, Lot, Side, State
 from eap.flows.waits import Timer, Wait, Waits
 from eap.secs.errors import EncodeError
@@ -58,7 +58,7 @@ class Setting:
         return "handler" if tool == self.config.handler else "tester"
 
     def declared(self, part: Part, name: str) -> Command:
-        return self.tools[part].commands.get(name) or standard_commands(part)[name]
+        return self.tools[part].setting("commands", {}).get(name) or standard_commands(part)[name]
 
     def misfit(self, part: Part, name: str, parameter: str | None, value: Any) -> str | None:
         """Why the command cannot carry this value."""

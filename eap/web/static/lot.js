@@ -69,8 +69,8 @@ export function lotPage(page) {
         last.final_yield != null && last.distinct_units < last.units && tile("Final yield", percent(last.final_yield), `of ${count(last.distinct_units)} units; ${percent(last.first_pass_yield)} at first pass`),
       ]),
       h("div", binned.slice(-6).map((run) => results(page, run))),
-      h("div", waferMaps(page, lot.data.maps)),
-      h("div", defectMaps(page, lot.data.defects)),
+      h("div", waferMaps(page, lot.data.maps ?? [])),
+      h("div", defectMaps(page, lot.data.defects ?? [])),
       runs.length > 1 && card("Visits", null, lotTable(page, runs)),
       card("History", [
         page.get("before") && h("button", { onclick: () => page.set({ before: "" }) }, "Newest"),

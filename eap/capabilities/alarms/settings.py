@@ -1,0 +1,36 @@
+"""A tool's `alarms`."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
+
+from eap.config.checks import check_id
+from eap.config.fields import Section, ToolsId
+from eap.config.problems import Problem
+from eap.config.tool import ToolConfig
+from eap.config.tree import Map
+
+
+def _alarm_choice(value: Any) -> Any:
+    words = {"all": None, "true": None, "yes": None, "none": (), "false": (), "no": ()}
+    if isinstance(value, str):
+        if value.lower() not in words and not value[:1].isdigit():
+            raise ValueError(f"`{value}` is not understood. Write all, none, or a list of ids like [1, 2].")
+        return words.get(value.lower(), [value])
+    return value
+
+
+class Alarms(Section):
+    enable: Annotated[tuple[ToolsId, ...] | None, BeforeValidator(_alarm_choice)] = None
+    """None stands for all."""
+    texts: dict[ToolsId, str] = {}
+
+
+class Keys(Section):
+    alarms: Alarms = Alarms()
+
+
+def check(tool: ToolConfig, tree: Map) -> Iterator[Problem]:
+    for alid in tool.of(Alarms).enable or ():
+        yield from check_id(tool, tree, ("alarms", "enable"), "alid", alid)

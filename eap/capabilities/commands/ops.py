@@ -1,0 +1,87 @@
+"""Remote commands. Only those that the tool's file declares can be sent."""
+
+from typing import Any, Final
+
+from eap.capabilities.commands.messages import send_command
+from eap.capabilities.commands.settings import Keys
+from eap.config.problems import suggest
+from eap.config.tool import ToolConfig
+from eap.events.arguments import Arguments, Refusal
+from eap.host.control import read_states
+from eap.host.op import Call, Ops, outcome
+from eap.models import MODELS
+from eap.models.model import state_name
+
+OPS: Final = Ops()
+
+
+_USUAL_NAMES: Final = {"local": "LOCAL", "remote": "REMOTE", "recipe_select": "PP-SELECT"}
+
+
+class Command(Arguments):
+    name: str
+    parameters: dict[str, Any] | None = None
+
+
+def _urgency(config: ToolConfig, arguments: Command) -> str | None:
+    """The command's name, if it is one that stops the tool."""
+    declared = config.of(Keys).commands.get(arguments.name)
+    return arguments.name if declared and declared.is_urgent(arguments.name) else None
+
+
+def _forbidding_state(call: Call, name: str, states: tuple[str, ...]) -> str | None:
+    """The tool's state, if its model knows that state and the command is not valid there."""
+    model = MODELS.get(call.record.config.state_model or "")
+    state = model.known(call.record.status.process_state) if model else None
+    if model is None or state is None:
+        return None
+    valid = tuple(map(state_name, states)) or model.commands.get(name)
+    return state if valid and state not in model.within(*valid) else None
+
+
+@OPS.changing("command", urgency=_urgency)
+async def command(call: Call, arguments: Command) -> Any:
+    declared = {**call.default_commands, **call.record.config.of(Keys).commands}
+    if arguments.name not in declared:
+        fix = suggest(arguments.name, declared, "Declare it under `commands` in the tool's file.")
+        raise Refusal(f"the command `{arguments.name[:80]}` is not declared. {fix}")
+    name = arguments.name
+    if _forbidding_state(call, name, declared[name].states):
+        await read_states(call.tool)  # what we know may be out of date
+        if state := _forbidding_state(call, name, declared[name].states):
+            raise Refusal(f"{name} is not valid while the tool is in {state}")
+    ack, faults = await send_command(call.tool, name, arguments.parameters or {}, declared[name])
+    return outcome(ack, **({"parameters": faults} if faults else {}))
+
+
+def _with_role(config: ToolConfig, role: str) -> str:
+    name = next(
+        (name for name, each in config.of(Keys).commands.items() if each.role == role), _USUAL_NAMES[role]
+    )
+    if name not in config.of(Keys).commands:
+        raise Refusal(f"no command does this. Declare {name} under `commands`, or give one `role: {role}`.")
+    return name
+
+
+@OPS.changing("local")
+async def local(call: Call, arguments: Arguments) -> Any:
+    return await command(call, Command(name=_with_role(call.record.config, "local")))
+
+
+@OPS.changing("remote")
+async def remote(call: Call, arguments: Arguments) -> Any:
+    return await command(call, Command(name=_with_role(call.record.config, "remote")))
+
+
+class Select(Arguments):
+    name: str
+    parameters: dict[str, Any] = {}
+
+
+@OPS.changing("recipe_select")
+async def recipe_select(call: Call, arguments: Select) -> Any:
+    name = _with_role(call.record.config, "recipe_select")
+    first = next(iter(call.record.config.of(Keys).commands[name].parameters), None)
+    if first is None:
+        raise Refusal(f"{name} is declared without parameters. Its first one takes the recipe's name.")
+    return await command(call, Command(name=name, parameters=arguments.parameters | {first: arguments.name}))

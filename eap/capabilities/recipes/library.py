@@ -1,0 +1,82 @@
+"""The recipe library: every version of every recipe, by the hash of its content."""
+
+import hashlib
+from typing import Any
+
+from msgspec import Struct
+
+from eap.capabilities.recipes.settings import Recipes
+from eap.clock import now_ms
+from eap.events.model import stamp_ms
+from eap.host.record import ToolRecord
+from eap.host.state import ToolState
+from eap.secs.codec import ANY_SIZE, decode, encode
+from eap.secs.items import Item, L
+
+
+class Recipe(Struct, frozen=True):
+    name: str
+    form: str
+    content: Item
+    """The body, or a formatted recipe's list of commands."""
+    extra: Item = L()
+    """Formatted: MDLN and SOFTREV. Stream 15: the attributes."""
+
+    @property
+    def hash(self) -> str:
+        """Of a body's bytes, whatever their format: so it is what `sha256sum` says of the file."""
+        return hashlib.sha256(self.content.data or encode(self.content)).hexdigest()
+
+
+class Library(ToolState):
+    def __init__(self, record: ToolRecord) -> None:
+        super().__init__(record)
+        self._store, self.name = record.store, record.config.of(Recipes).library or record.id
+
+    def add(self, recipe: Recipe, source: str) -> None:
+        """A new version, unless the recipe has had this content before."""
+        execute, key = self._store.writer.execute, (recipe.hash, recipe.form)
+        execute("INSERT OR IGNORE INTO recipe_contents VALUES (?, ?, ?)", (*key, encode(recipe.content)))
+        execute(
+            "INSERT OR IGNORE INTO recipe_versions (library, name, version, hash, form, extra, time, source)"
+            " SELECT ?1, ?2, coalesce(max(version), 0) + 1, ?3, ?4, ?5, ?6, ?7"
+            " FROM recipe_versions WHERE library = ?1 AND name = ?2",
+            (self.name, recipe.name, *key, encode(recipe.extra), now_ms(), source),
+        )
+
+    def approve(self, name: str, version: int) -> None:
+        sql = "UPDATE recipe_versions SET approved = iif(version = ?, ?, NULL) WHERE library = ? AND name = ?"
+        self._store.writer.execute(sql, (version, now_ms(), self.name, name))
+
+    async def versions(self, name: str | None = None) -> list[dict[str, Any]]:
+        await self._store.writer.commit()
+        rows = await self._store.rows(
+            "SELECT name, version, hash, form, time, source, approved IS NOT NULL FROM recipe_versions"
+            " WHERE library = ?1 AND (?2 IS NULL OR name = ?2) ORDER BY name, version",
+            self.name,
+            name,
+        )
+        keys = ("name", "version", "hash", "form", "time", "source", "approved")
+        return [
+            dict(zip(keys, row, strict=True)) | {"time": stamp_ms(row[4]), "approved": bool(row[6])}
+            for row in rows
+        ]
+
+    async def version_of(self, recipe: Recipe) -> dict[str, Any]:
+        key = (recipe.hash, recipe.form)
+        return next(each for each in await self.versions(recipe.name) if (each["hash"], each["form"]) == key)
+
+    async def get(self, name: str, version: int | None = None) -> Recipe | None:
+        """Without a version, the approved one."""
+        await self._store.writer.commit()
+        sql = (
+            "SELECT form, content, extra FROM recipe_versions JOIN recipe_contents USING (hash, form)"
+            " WHERE library = ?1 AND name = ?2 AND iif(?3 IS NULL, approved IS NOT NULL, version = ?3)"
+        )
+
+        def query(db: Any) -> Recipe | None:
+            for form, content, extra in db.execute(sql, (self.name, name, version)).fetchall():
+                return Recipe(name, form, decode(content, ANY_SIZE) or L(), decode(extra, ANY_SIZE) or L())
+            return None
+
+        return await self._store.read(query)

@@ -1,0 +1,1 @@
+"""What every tool has: the greeting, going on line, the way in, the order of start-up, and requests."""

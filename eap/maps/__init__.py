@@ -1,1 +1,0 @@
-"""Wafer and strip maps, and the forms that they travel in. No I/O."""

@@ -1,0 +1,13 @@
+"""The states of E10."""
+
+from typing import Final
+
+E10_STATES: Final = (
+    "productive",
+    "standby",
+    "engineering",
+    "scheduled_down",
+    "unscheduled_down",
+    "non_scheduled",
+    "unknown",
+)

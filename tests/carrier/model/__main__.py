@@ -1,5 +1,0 @@
-from tests.carrier.model.sequence import Sequence
-from tests.support.model_runs import main
-
-if __name__ == "__main__":
-    main(Sequence)
