@@ -267,6 +267,7 @@ components:
         overlay: *text
     data.eap.map.received: {<<: *map, required: [substrate, format, height, width, dies, bins, rows, null_bin, legend]}
     data.eap.cell.fault: {required: [error]}
+    data.eap.reaction.failed: {required: [reaction, event, step, status, error]}
     data.eap.plugin.failed: {required: [plugin, about, error]}
     data.eap.lot.failed: {required: [outcome, problems], properties: {problems: *texts}}
     data.eap.bin.counted: {required: [categories], properties: {categories: {type: [object, "null"]}}}
@@ -380,7 +381,7 @@ components:
     op.reports_setup: *none
     op.trace_start:
       required: [name]
-      properties: {name: *text, trid: *id, period: {type: number}, group: *count, variables: *texts}
+      properties: {name: *text, trid: *id, period: {type: number}, group: *count, variables: *texts, poll: *boolean}
     op.trace_stop: {required: [name], properties: {name: *text}}
     op.spool_purge: *none
     op.replay: {required: [from], properties: {from: *id, to: *id, kind: *text}}
@@ -531,4 +532,5 @@ components:
     op.cancel: {description: One of the two is required., properties: {carrier: *text, port: *count}}
     op.material: {required: [material], properties: {material: *text, used: &number {type: number}, warning: *number, limit: *number, counts_down: *boolean}}
     op.history: {required: [substrate], properties: {substrate: *text}}
+    op.message: {required: [name], properties: {name: *text, values: *object}}
     op.sml: {required: [text], properties: {text: *text}}

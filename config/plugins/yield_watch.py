@@ -19,7 +19,8 @@ plugin = Plugin("yield_watch")
 @plugin.on_event("lot.completed")
 async def compare(tool: Tool, event: Event) -> None:
     found = event.data.get("yield")
-    if found is None or event.data.get("units", 0) < LEAST_UNITS or "redelivered" in event.data:
+    is_repeat = "redelivered" in event.data or "repeated" in event.data
+    if is_repeat or found is None or event.data.get("units", 0) < LEAST_UNITS:
         return
     earlier = tool.state.get("yields", [])
     if len(earlier) >= LEAST_LOTS and found < (usual := median(earlier)) - DROP:

@@ -9,6 +9,7 @@ from eap.host.core import CORE
 
 NAMES: Final = (
     "lots",
+    "constants",
     "clock",
     "collection",
     "alarms",
@@ -17,13 +18,12 @@ NAMES: Final = (
     "recipes",
     "dictionary",
     "status",
-    "constants",
     "limits",
     "commands",
     "terminal",
     "exceptions",
     "objects",
-    "sml",
+    "messages",
     "gem300",
     "maps",
     "tables",
@@ -31,6 +31,7 @@ NAMES: Final = (
     "datalogs",
     "e10",
     "detection",
+    "reactions",
 )
 """In the order in which they take their start-up steps, and hear each event."""
 

@@ -8,11 +8,10 @@ from eap.events.arguments import Arguments, Refusal
 from eap.events.model import stamp
 from eap.host.arrival import Answer, Arrival
 from eap.host.capability import Capability, Step
-from eap.host.errors import Refused, Unsupported
+from eap.host.errors import Declined, Refused, Unsupported
 from eap.host.op import Call, Ops, outcome
 from eap.host.request_json import read_moment
 from eap.host.tool import Tool
-from eap.secs.acks import read_ack
 from eap.secs.items import A, Item
 from eap.secs.times import TimeForm, read_time, write_time
 
@@ -46,7 +45,7 @@ async def _set_at_start_up(tool: Tool) -> None:
     try:
         try:
             await tool.expect_accepted("TIACK", 2, 31, time_item(tool), optional=True)
-        except Refused:
+        except (Refused, Declined):
             # It may want another form, and its own clock shows which.
             own = await tool.ask_part(2, 17, optional=True)
             form = _FORMS_BY_LENGTH.get(own.count, "extended") if own and own.count >= 12 else _form(tool)
@@ -82,7 +81,7 @@ async def set_clock(call: Call, arguments: ClockSet) -> Any:
     if arguments.time is not None and (moment is None or not 2000 <= moment.year < 2100):
         raise Refusal("`time` must be a time of this century with its offset, like 2030-01-02T03:04:05Z")
     item = time_item(call.tool, moment, arguments.format)
-    return outcome(read_ack("TIACK", await call.tool.ask(2, 31, item)), text=item.data.decode())
+    return outcome(call.tool.config.ack("TIACK", await call.tool.ask(2, 31, item)), text=item.data.decode())
 
 
 CAPABILITY: Final = Capability(

@@ -75,5 +75,7 @@ async def abort_recovery(call: Call, arguments: Abort) -> Any:
 
 
 CAPABILITY: Final = Capability(
-    messages={(5, 9): _on_posted, (5, 11): _on_cleared, (5, 15): _on_recovery_ended}, ops=OPS
+    messages={(5, 9): _on_posted, (5, 11): _on_cleared, (5, 15): _on_recovery_ended},
+    ops=OPS,
+    publishes=("exception.posted", "exception.cleared", "exception.recovery_ended"),
 )

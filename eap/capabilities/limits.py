@@ -2,15 +2,18 @@
 
 from typing import Annotated, Any, Final
 
+import msgspec
 from msgspec import Meta
 
 from eap.config.tool import ToolConfig
-from eap.events.arguments import Arguments
+from eap.events.arguments import Arguments, Refusal
 from eap.events.reports import Reading
-from eap.host.capability import Capability
-from eap.host.op import Call, Ops, outcome
+from eap.host.capability import Capability, Step
+from eap.host.op import Call, Failure, Ops, outcome
+from eap.host.tool import Tool
 from eap.host.variables import Variables, formats_of, value_item
-from eap.secs.acks import Ack, read_ack
+from eap.link.errors import Aborted, NotUnderstood
+from eap.secs.acks import Ack
 from eap.secs.items import B, L
 from eap.secs.shapes import elements, fields, read_code, read_id
 
@@ -41,6 +44,27 @@ class LimitsSet(Arguments):
 @OPS.changing("limits_set")
 async def limits_set(call: Call, arguments: LimitsSet) -> Any:
     """A limit without bounds is removed; an empty list removes all of this variable's."""
+    result = await _send(call, arguments)
+    ordered = dict(call.record.orders.get("limits", {}))
+    kept = {each["id"]: each for each in ordered.pop(arguments.variable, ()) if arguments.limits}
+    kept |= {each.id: msgspec.to_builtins(each) for each in arguments.limits}
+    if bounded := [each for each in kept.values() if (each["lower"], each["upper"]) != (None, None)]:
+        ordered[arguments.variable] = bounded
+    call.record.order(limits=ordered)
+    return result
+
+
+async def _restore(tool: Tool) -> None:
+    """A tool that has restarted may have lost them, and setting one again changes nothing."""
+    for name, ordered in tool.record.orders.get("limits", {}).items():
+        try:
+            if name in tool.config.variables:
+                await _send(Call(tool.record, tool), LimitsSet(name, msgspec.convert(ordered, list[Limit])))
+        except (Failure, Refusal, Aborted, NotUnderstood) as error:
+            tool.record.warn(f"the limits of {name} are not set again ({error}).")
+
+
+async def _send(call: Call, arguments: LimitsSet) -> Any:
     tool, name = call.tool, arguments.variable
     vid = tool.id("vid", call.vid(name))
     format = (await formats_of(call, [name], 1, 3))[name]
@@ -55,7 +79,7 @@ async def limits_set(call: Call, arguments: LimitsSet) -> Any:
         ack = (
             Ack("LIMITACK", read_code(limit.items[1], "LIMITACK"))
             if len(limit.items) == 2
-            else read_ack("LVACK", lvack)
+            else tool.config.ack("LVACK", lvack)
         )
         errors.append(
             {
@@ -64,15 +88,17 @@ async def limits_set(call: Call, arguments: LimitsSet) -> Any:
                 "meaning": ack.meaning,
             }
         )
-    return outcome(read_ack("VLAACK", reply), errors=errors)
+    return outcome(tool.config.ack("VLAACK", reply), errors=errors)
 
 
 @OPS.reading("limits")
 async def limits(call: Call, arguments: Variables) -> Any:
     config, read = call.record.config, call.tool.values().read
-    found: dict[str, Any] = {}
+    found: dict[str, Any] = dict.fromkeys(each for each in arguments.variables if isinstance(each, str))
     for entry in elements(await call.tool.ask(2, 47, call.vids(arguments.variables)), "S2F48"):
-        vid_item, details = fields(entry, 2, "a variable")
+        vid_item, details = fields(entry, 2, "a variable", least=0)
+        if not vid_item.data:
+            continue  # one that it does not know
         vid = read_id(vid_item, "VID", config.encoding)
         unit, low, high, defined = fields(details, 4, "its limits", least=0)
         each_limit = (map(read, fields(each, 3, "a limit")) for each in defined.items)
@@ -86,5 +112,6 @@ CAPABILITY: Final = Capability(
     variable_roles=("limit_variable", "limit_id", "limit_direction"),
     first_event_roles=("limit.crossed",),
     meanings={"limit.crossed": _limit_crossed},
+    start_up=(Step("setting limits", _restore, "last"),),
     ops=OPS,
 )

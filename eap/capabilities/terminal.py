@@ -9,7 +9,6 @@ from eap.host.arrival import ACCEPTED, Answer, Arrival, mark
 from eap.host.capability import Capability
 from eap.host.op import Call, Ops, outcome
 from eap.host.tool import Tool
-from eap.secs.acks import read_ack
 from eap.secs.items import B, L
 from eap.secs.shapes import fields
 
@@ -40,7 +39,11 @@ class Terminal(Arguments):
 async def terminal(call: Call, arguments: Terminal) -> Any:
     tool, text = call.tool, arguments.text
     function, shown = (3, tool.text(text)) if isinstance(text, str) else (5, L(*map(tool.text, text)))
-    return outcome(read_ack("ACKC10", await tool.ask(10, function, L(B(arguments.terminal), shown))))
+    return outcome(tool.config.ack("ACKC10", await tool.ask(10, function, L(B(arguments.terminal), shown))))
 
 
-CAPABILITY: Final = Capability(messages={(10, 1): _on_terminal_request, (10, 7): _on_lines_refused}, ops=OPS)
+CAPABILITY: Final = Capability(
+    messages={(10, 1): _on_terminal_request, (10, 7): _on_lines_refused},
+    ops=OPS,
+    publishes=("terminal.message", "terminal.refused"),
+)

@@ -82,7 +82,7 @@ class Cell:
     def state(self) -> dict[str, Any]:
         return {"tool": self.id, "flow": self.config.flow, "parts": self.config.parts, **self._shown}
 
-    async def perform(self, op: str, arguments: dict[str, Any], begin: Begin) -> Any:
+    async def perform(self, op: str, arguments: dict[str, Any], begin: Begin, allowed: bool) -> Any:
         if op == "history":
             return await history(self.journal.store, read_arguments(History, arguments).substrate)
         if op not in self.flow.orders:

@@ -2,7 +2,10 @@
 
 import importlib
 import io
+import os
 import sys
+import threading
+import time
 from importlib.metadata import version
 from typing import Annotated, Final
 
@@ -20,11 +23,28 @@ COMMANDS: Final = {
         "restore": "backup.restore",
     },
 }
+_THREADS_SECONDS: Final = 2
 
 
 def app(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
-    program_for(arguments)(arguments, prog_name="eap")
+    try:
+        program_for(arguments)(arguments, prog_name="eap")
+    except SystemExit as ended:
+        if "eap.plugin" in sys.modules and threading.active_count() > 1:
+            _leave_soon(ended.code if isinstance(ended.code, int) else int(ended.code is not None))
+        raise
+
+
+def _leave_soon(code: int) -> None:
+    """Python waits at its end for every thread, and a plug-in's may never end."""
+
+    def watch() -> None:
+        time.sleep(_THREADS_SECONDS)
+        sys.stdout.flush()
+        os._exit(code)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def program_for(arguments: list[str]) -> typer.Typer:

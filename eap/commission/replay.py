@@ -14,7 +14,7 @@ from typing import Any, Final
 from eap.link.errors import LinkDown, LinkError
 from eap.secs.codec import decode
 from eap.secs.errors import SecsError
-from eap.secs.items import B, Item, L
+from eap.secs.items import A, B, Item, L
 from eap.secs.message import Message
 from eap.secs.shapes import Id, elements, fields, id_key, read_id, read_ids, read_int
 from eap.secs.sml_reader.headers import Direction
@@ -40,6 +40,7 @@ TOOLS_OWN: Final = {
     "S16F9",
 }
 _SETTLE_SECONDS: Final = 1.0
+_HOSTS_RPTIDS: Final = range(1000, 32768)
 
 
 def _pairs(item: Item | None) -> list[tuple[Id, list[Id]]]:
@@ -172,7 +173,11 @@ class Player(Core):
         if unknown:
             self.tally["sent with their own reports, which the log does not define"] += 1
         if unknown or not self._links:
-            return item
+            renumbered = (
+                L(self._unmistakable(id, self._reports), values)
+                for id, values in (each.items[:2] for each in reports.items)
+            )
+            return L(dataid, ceid_item, L(*renumbered))
         linked = [rptid for rptid in self._links.get(ceid, ()) if rptid in self._reports]
         return L(
             dataid,
@@ -185,12 +190,18 @@ class Player(Core):
         trid = read_id(trid_item, "TRID")
         wanted, layout = self._traces.get(trid), self._logged_traces.get(trid)
         if not layout or not values.items or len(values.items) % len(layout):
-            return item if wanted else None
+            return L(self._unmistakable(trid_item, self._traces), number, time, values) if wanted else None
         samples: list[Item] = []
         for start in range(0, len(values.items), len(layout)):
             self._values.update(zip(layout, values.items[start : start + len(layout)], strict=True))
             samples += self._latest(wanted or []).items
         return L(trid_item, number, time, L(*samples)) if wanted else None
+
+    def _unmistakable(self, id: Item, hosts: Layouts) -> Item:
+        """Under an id that the host has given, or may once have given, the values would get its names."""
+        known = read_id(id, "an id")
+        clashes = hosts and (known in hosts or known in _HOSTS_RPTIDS)
+        return A(f"LOG-{known}") if clashes else id
 
     def _latest(self, vids: list[Id]) -> Item:
         return L(*(self._values.get(vid, L()) for vid in vids))

@@ -78,7 +78,11 @@ def warn_of_tool(tool: ToolConfig, tree: Map, numbered: Numbered) -> Iterator[Pr
         )
     for key, kind in numbered.items():
         for name, entry in getattr(tool, key).items():
-            if id_key(entry.id) != entry.id and tool.formats.of(kind) is not Format.A:
+            if (
+                isinstance(entry.id, str)
+                and id_key(entry.id) != entry.id
+                and tool.formats.of(kind) is not Format.A
+            ):
                 text = (
                     f"the id of `{name}` is in quotes, so it is sent as text. Remove them if it is a number."
                 )

@@ -7,7 +7,7 @@ import sys
 import unicodedata
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Annotated, Any, Final
+from typing import Annotated, Any, Final, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import (
@@ -170,3 +170,17 @@ Zone = Annotated[ZoneInfo, PlainValidator(_zone)]
 FilePath = Annotated[Path, PlainValidator(_path)]
 ExistingFile = Annotated[FilePath, AfterValidator(_existing)]
 IdFormat = Annotated[Format, format_among({*INTEGERS, Format.A})]
+
+
+Severity = Annotated[Literal["warning", "error", "critical"], Lower]
+
+
+def plain_value(text: str) -> Any:
+    """Where no key decides the type: a number or a truth if it looks like one, and is not in quotes."""
+    if isinstance(text, Quoted):
+        return str(text)
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    if re.fullmatch(r"[+-]?([0-9]+\.[0-9]*|\.[0-9]+|[0-9]+(?=[eE]))([eE][+-]?[0-9]{1,2})?", text):
+        return float(text)
+    return whole_number(text)

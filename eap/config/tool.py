@@ -4,7 +4,7 @@ import sys
 from array import array as packed
 from collections.abc import Mapping, Sequence
 from functools import cached_property, reduce
-from typing import Annotated, Any, Literal, TypeVar, cast
+from typing import Annotated, Any, Final, Literal, TypeVar, cast
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, PrivateAttr, ValidationInfo
 
@@ -27,12 +27,17 @@ from eap.config.link import AnyLink
 from eap.config.problems import Place, suggest
 from eap.config.roles import declared, event_role
 from eap.models import MODELS
+from eap.secs.acks import Ack
 from eap.secs.codec import DEFAULT_LIMITS, Limits
+from eap.secs.id_arrays import ID_LISTS
 from eap.secs.items import A, Format, Item, array
-from eap.secs.shapes import Id, id_key
+from eap.secs.shapes import Id, id_key, read_code
 
 IdKind = Literal["vid", "ceid", "rptid", "alid", "trid", "dataid", "count"]
 S = TypeVar("S", bound=Section)
+_ALL_OR_NONE: Final = dict.fromkeys(("all", "true", "yes"), tuple(ID_LISTS)) | dict.fromkeys(
+    ("none", "false", "no"), ()
+)
 Conversion = Literal["int", "float", "bool", "text", "hex", "time"]
 
 
@@ -47,7 +52,8 @@ def _declared(name: str, info: ValidationInfo) -> str:
 
 
 BareId = BeforeValidator(lambda value: {"id": value} if isinstance(value, str | int) else value)
-VariableNames = Annotated[tuple[Annotated[str, AfterValidator(_declared)], ...], OneOrMany]
+VariableName = Annotated[str, AfterValidator(_declared)]
+VariableNames = Annotated[tuple[VariableName, ...], OneOrMany]
 
 
 class Variable(Section):
@@ -89,10 +95,21 @@ class Formats(Section):
     trid: IdFormat | None = None
     dataid: IdFormat | None = None
     count: IdFormat | None = None
+    arrays: Annotated[
+        tuple[Annotated[str, PlainValidator(one_of(ID_LISTS, "message with a list of ids"))], ...],
+        OneOrMany,
+        BeforeValidator(lambda given: _ALL_OR_NONE.get(str(given).lower(), given)),
+    ] = ()
+    """The messages whose ids go as one array."""
 
     def of(self, kind: IdKind) -> Format:
         format: Format = getattr(self, kind) or self.default
         return format
+
+
+class Code(Section):
+    ok: bool | None = None
+    meaning: Name | None = None
 
 
 class Setup(Section):
@@ -120,6 +137,9 @@ class ToolConfig(Section):
     encoding: Encoding = "ascii"
     timezone: Zone | None = None
     formats: Formats = Formats()
+    codes: dict[
+        Annotated[Name, AfterValidator(str.upper)], dict[Annotated[Whole, Field(ge=0, le=255)], Code]
+    ] = {}
     limits: ToolLimits = ToolLimits()
     setup: Setup = Setup()
     variables: dict[Name, Annotated[Variable, BareId]] = {}
@@ -129,6 +149,12 @@ class ToolConfig(Section):
     allow: Annotated[tuple[Annotated[str, declared("op")], ...], OneOrMany] = ()
 
     _places: dict[str, tuple[list[str], Sequence[int]]] = PrivateAttr(default_factory=dict)
+
+    def ack(self, name: str, item: Item | None) -> Ack:
+        """An acknowledge code, as this tool means it."""
+        code = read_code(item, name)
+        own = self.codes.get(name, {}).get(code)
+        return Ack(name, code, own.ok, own.meaning) if own else Ack(name, code)
 
     def of(self, section: type[S]) -> S:
         """A capability's own keys, by their class."""

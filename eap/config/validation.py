@@ -85,7 +85,9 @@ def _keys_at(model: type[BaseModel], path: Sequence[str]) -> list[str]:
         fields = [each.model_fields[step] for each in models if step in each.model_fields]
         # A step that is no field is a name in a map, and the map's model is already at hand.
         models = [found for field in fields for found in _models_in(field.annotation)] or models
-    return list(dict.fromkeys(key for each in models for key in each.model_fields))
+    return list(
+        dict.fromkeys(field.alias or key for each in models for key, field in each.model_fields.items())
+    )
 
 
 def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:

@@ -6,7 +6,7 @@ from typing import Any
 from msgspec import Struct
 
 from eap.config.roles import COUNTER_ROLES, NAMED_STATES
-from eap.config.tool import ToolConfig
+from eap.config.tool import CollectionEvent, ToolConfig
 from eap.events.columns import Column, as_time, column, read_column
 from eap.events.counters import Counters, read_counter
 from eap.events.model import Event
@@ -60,6 +60,8 @@ class ReportReader:
     def __init__(self, config: ToolConfig) -> None:
         self.config = config
         self._layouts: dict[Id, Sequence[Column | None]] = {}
+        self.linked: dict[Id, Id | None] = {}
+        """By event: the report that we have linked to it."""
         self._plain: dict[Id, tuple[list[str], list[tuple[int, str]]]] = {}
         for rptid, names in config.reports.items():
             self._lay_out(id_key(rptid), [column(config, name) for name in names])
@@ -104,9 +106,7 @@ class ReportReader:
             if function in (3, 13):
                 columns, items = self._annotated(items)
             elif function == 9 and rptid not in config.reports:
-                # A data set is the tool's own, whatever our report of that number holds.
-                only = declared and len(reports.items) == 1
-                columns = [column(config, each) for each in declared.report] if declared and only else None
+                columns = self._data_set(ceid, rptid, declared, alone=len(reports.items) == 1)
             if columns is None or len(columns) != len(items):
                 shown = None if rptid is None else json_id(rptid)
                 unnamed.append({"rptid": shown, "values": [reader.read(each) for each in items]})
@@ -114,6 +114,33 @@ class ReportReader:
                 self._name(columns, items, reader, values, roles, counters)
         reading = self._reading(ceid, values, roles, unnamed)
         reading.event.counters = counters or None
+        return reading
+
+    def _data_set(
+        self, ceid: Id, dsid: Id | None, declared: CollectionEvent | None, *, alone: bool
+    ) -> Sequence[Column | None] | None:
+        """An event's only data set is its report in force, whatever our report of that number holds."""
+        if (linked := self.linked.get(ceid)) is not None:
+            return self._layouts.get(linked) if alone or dsid == linked else None
+        return [column(self.config, each) for each in declared.report] if declared and alone else None
+
+    def reading_of(self, values: Sequence[tuple[str, Item]], name: str, role: str | None) -> Reading:
+        """For a message that is no event report. A value that is named like a variable is read as that."""
+        config, named = self.config, dict[str, Any]()
+        roles: Roles = {}
+        counters: Counters = {}
+        columns = [
+            column(config, each) if each in config.variables else Column(each, each) for each, _ in values
+        ]
+        self._name(
+            columns, [item for _, item in values], ValueReader(config.encoding), named, roles, counters
+        )
+        data = {"tool": config.id, "lot": None, "ceid": name, "name": name, "values": named}
+        return self._timed(Reading(Event(role or "event.reported", data, counters=counters or None), roles))
+
+    def _timed(self, reading: Reading) -> Reading:
+        if "time" in reading.roles and (tool_time := reading.first("time")) is not None:
+            reading.event.data["tool_time"] = as_time(tool_time, self.config.timezone)
         return reading
 
     def _reading(
@@ -135,10 +162,7 @@ class ReportReader:
                     roles.setdefault(role, []).append(value)
         if declared and declared.error_class:
             data["error_class"] = declared.error_class
-        reading = Reading(Event((declared and declared.role) or "event.reported", data), roles)
-        if "time" in roles and (tool_time := reading.first("time")) is not None:
-            data["tool_time"] = as_time(tool_time, config.timezone)
-        return reading
+        return self._timed(Reading(Event((declared and declared.role) or "event.reported", data), roles))
 
     def read_planned(self, plan: Plan, body: bytes) -> Reading | None:
         """What `read` would give, for an S6F11 of the usual kind: one report of ours, and no conversions."""

@@ -45,11 +45,15 @@ class Capability:
     numbered: Mapping[str, IdKind] = field(default_factory=dict)
     """Keys whose entries each have an `id`, which must differ and fit its format."""
     checks: tuple[Check, ...] = ()
+    cross_checks: tuple[Callable[[ToolConfig, Map, "Capability"], Iterable[Problem]], ...] = ()
+    """These run once the others have passed, and also get the sum of all that is declared."""
     warnings: tuple[Check, ...] = ()
     variable_roles: tuple[str, ...] = ()
     event_roles: tuple[str, ...] = ()
     first_event_roles: tuple[str, ...] = ()
     """Those of release 0.1.0. Only a near miss of these is a slip: a site may have its own beside a later one."""
+    publishes: tuple[str, ...] = ()
+    """The types of the events that it makes itself."""
     meanings: Mapping[str, Meaning] = field(default_factory=dict)
     """By event role: what it adds to the event's data."""
 

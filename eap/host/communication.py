@@ -5,7 +5,6 @@ from typing import Final
 from eap.host.arrival import ACCEPTED, Answer, Arrival, Handlers
 from eap.host.tool import Tool
 from eap.link.errors import Aborted, NotUnderstood, ReplyTimeout, TransactionFailed
-from eap.secs.acks import read_ack
 from eap.secs.errors import SecsError
 from eap.secs.items import Item, L
 from eap.tasks import wait_for_event
@@ -34,7 +33,7 @@ async def _ask(tool: Tool) -> str | None:
     fix = "Is GEM communication enabled on the tool?"
     try:
         reply = await tool.ask(1, 13, L())
-        ack = read_ack("COMMACK", reply)
+        ack = tool.config.ack("COMMACK", reply)
     except (TransactionFailed, SecsError) as error:
         if isinstance(error, NotUnderstood) and error.function == 1:
             return f"{error}. Set `link.device_id` to the tool's; it is {tool.config.link.device_id} now."
@@ -75,10 +74,12 @@ async def _on_establish(tool: Tool, arrival: Arrival) -> Answer:
     # During start-up this is only the tool's half of a crossing. Later, it has lost us for a while.
     if tool.record.status.stage in ("ready", "on-line"):
         tool.restart_requested.set()
+        tool.greetings, tool.absences = tool.greetings + 1, tool.absences + 1
         tool.record.note_gap("link")
         tool.record.update(stage="on-line")  # at once: it may have spooled, and no command may pass that
         if tool.session.channel.has_blocks:
             tool.record.doubts.new_connection()  # a serial line has no other sign of one
+    tool.may_be_spooling.set()
     _established(tool)
     return Answer(L(ACCEPTED, L()))
 
@@ -86,8 +87,9 @@ async def _on_establish(tool: Tool, arrival: Arrival) -> Answer:
 async def _on_are_you_there(tool: Tool, arrival: Arrival) -> Answer:
     """A heartbeat, an old tool's greeting, or its operator putting it on line."""
     tool.note_activity()
+    tool.may_be_spooling.set()
     _established(tool)
     return Answer(L())
 
 
-MESSAGES: Final[Handlers] = {(1, 13): _on_establish, (1, 1): _on_are_you_there}
+MESSAGES: Final[Handlers] = {(1, 13): _on_establish, (1, 65): _on_establish, (1, 1): _on_are_you_there}

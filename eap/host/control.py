@@ -12,7 +12,6 @@ from eap.events.reports import Reading
 from eap.host.errors import GemError, Offline
 from eap.host.tool import Tool
 from eap.link.errors import ReplyTimeout, TransactionFailed
-from eap.secs.acks import read_ack
 from eap.secs.errors import SecsError
 from eap.secs.shapes import elements
 from eap.tasks import wait_for_event
@@ -53,7 +52,7 @@ async def _try_online(tool: Tool) -> str | None:
         return "the MES has put the tool off line. The `online` op ends that."
     if tool.config.setup.online == "host":
         try:
-            ack = read_ack("ONLACK", await tool.ask_part(1, 17, optional=True))
+            ack = tool.config.ack("ONLACK", await tool.ask_part(1, 17, optional=True))
         except (GemError, SecsError, Offline):
             pass  # it has no S1F17, so ask how it is
         else:
@@ -98,6 +97,7 @@ async def heartbeat(tool: Tool) -> NoReturn:
         with contextlib.suppress(TransactionFailed, GemError, SecsError):
             while not await _beats(tool):
                 pass  # the session recycles the link after a few
+            tool.may_be_spooling.set()  # it would answer all the same
             await read_states(tool)
             for step in tool.record.capabilities.start_up:
                 if step.at_heartbeat:

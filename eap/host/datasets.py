@@ -10,10 +10,11 @@ from typing import Final
 from eap.host.arrival import Answer, Arrival, Handler, Handlers
 from eap.host.errors import GemError
 from eap.host.tool import Tool
+from eap.secs.acks import Ack
 from eap.secs.codec import decode
 from eap.secs.datasets import OK, READ_BYTES, TRY_LATER, UNKNOWN_NAME, Offers, pull
 from eap.secs.items import U4, B, Item, L
-from eap.secs.shapes import fields
+from eap.secs.shapes import fields, read_code
 from eap.secs.text import read_text
 
 
@@ -28,7 +29,9 @@ async def fetch_item(tool: Tool, name: Item) -> Item | None:
     limits, data = tool.config.limits, bytearray()
     # A slow line must get each read through well within T3.
     size = 4096 if tool.session.channel.has_blocks else min(READ_BYTES, limits.message_bytes // 2)
-    async with contextlib.aclosing(pull(tool.ask, U4(next(tool[Transfers].handles)), name, 0, size)) as reads:
+    async with contextlib.aclosing(
+        pull(tool.ask, U4(next(tool[Transfers].handles)), name, 0, size, None, tool.config.ack)
+    ) as reads:
         async for pieces, _ in reads:
             data += b"".join(pieces)
             if len(data) > limits.message_bytes:
@@ -63,12 +66,16 @@ async def _on_ready_to_read(tool: Tool, arrival: Arrival) -> Answer:
     code = OK if tool.announce(("data set", name.data), True) else UNKNOWN_NAME
     if code != OK and (take := tool.record.on_data_set):
         code = OK if take(read_text(name, tool.config.encoding)) else TRY_LATER
-    return Answer(L(name, B(code)))
+    return Answer(L(name, B(code)), refusal=None if code == OK else Ack("ACKC13", code).meaning)
 
 
 def _served(method: Callable[[Offers, Item | None], Item | None]) -> Handler:
     async def serve(tool: Tool, arrival: Arrival) -> Answer:
-        return Answer(method(tool[Transfers].offers, arrival.item))
+        reply = method(tool[Transfers].offers, arrival.item)
+        ack = Ack(
+            "ACKC13", read_code(reply.items[2], "ACKC13") if reply and arrival.message.function == 3 else OK
+        )
+        return Answer(reply, refusal=None if ack.accepted else ack.meaning)
 
     return serve
 

@@ -36,8 +36,11 @@ Begin = Callable[[], Awaitable[None]]
 class Target(Protocol):
     """A tool or a cell."""
 
-    async def perform(self, op: str, arguments: dict[str, Any], begin: Begin) -> Any:
-        """Gives the result. It must await `begin` before it sends or changes anything."""
+    async def perform(self, op: str, arguments: dict[str, Any], begin: Begin, allowed: bool) -> Any:
+        """Gives the result. It must await `begin` before it sends or changes anything.
+
+        `allowed`: it needs no `allow`.
+        """
 
 
 class Dispatcher:
@@ -46,7 +49,7 @@ class Dispatcher:
         self._unread: deque[Request] = deque()
         self._unread_bytes = 0
         self._arrived, self._admitting = asyncio.Event(), asyncio.Lock()
-        self._running: set[asyncio.Task[None]] = set()
+        self._running: dict[int, asyncio.Task[None]] = {}
         self._open: Counter[str] = Counter()
         self._closing = False
 
@@ -71,12 +74,14 @@ class Dispatcher:
             self._unread_bytes += len(request.payload)
             self._arrived.set()
 
-    async def ask(self, request: Request) -> Any:
+    async def ask(self, request: Request, *, allowed: bool = False) -> Any:
         """For a request from within the daemon. It takes the same way, and this gives its response."""
         async with self._admitting:
-            number = await self._admit(request)
+            number = await self._admit(request, allowed)
+        if number in self._running:
+            await asyncio.wait([self._running[number]])
         while (response := await self._requests.response(number)) is None:
-            await asyncio.sleep(0.02)
+            await asyncio.sleep(0.02)  # it repeats one that is under way
         return msgspec.json.decode(response)
 
     async def run(self) -> NoReturn:
@@ -96,13 +101,13 @@ class Dispatcher:
                             "internal error; a request is dropped", tool=request.target, op=request.op
                         )
         finally:
-            await cancel(*self._running)
+            await cancel(*self._running.values())
 
     async def close(self, seconds: float) -> None:
         """Start nothing more, and give what runs a moment to end."""
         self._closing = True
         if self._running:
-            await asyncio.wait(self._running, timeout=seconds)
+            await asyncio.wait(self._running.values(), timeout=seconds)
 
     async def let_finish(self, target: str, seconds: float) -> None:
         """Wait a moment for the requests that are open on this target."""
@@ -111,7 +116,7 @@ class Dispatcher:
                 while self._open[target]:
                     await asyncio.sleep(0.02)
 
-    async def _admit(self, request: Request) -> int:
+    async def _admit(self, request: Request, allowed: bool = False) -> int:
         arguments = (request.op, request.payload, self._max_bytes)
         large = len(request.payload) > LARGE_BODY
         parsed = await asyncio.to_thread(read_request, *arguments) if large else read_request(*arguments)
@@ -133,9 +138,8 @@ class Dispatcher:
             self._answer(number, parsed.id, "refused", error=problem)
         else:
             self._open[request.target] += 1
-            task = asyncio.create_task(self._perform(number, request, parsed))
-            self._running.add(task)
-            task.add_done_callback(self._running.discard)
+            self._running[number] = asyncio.create_task(self._perform(number, request, parsed, allowed))
+            self._running[number].add_done_callback(lambda _: self._running.pop(number))
         return number
 
     def _problem(self, request: Request, parsed: RequestBody) -> str | None:
@@ -147,7 +151,7 @@ class Dispatcher:
             return f"{MAX_OPEN_PER_TARGET} requests to {request.target} are open already"
         return parsed.problem or parsed.expired()
 
-    async def _perform(self, number: int, request: Request, parsed: RequestBody) -> None:
+    async def _perform(self, number: int, request: Request, parsed: RequestBody, allowed: bool) -> None:
         begun = False
 
         async def begin() -> None:
@@ -161,7 +165,7 @@ class Dispatcher:
         try:
             if request.target not in self._targets:
                 raise Refusal(f"a reload has just taken {request.target} away")
-            result = await self._targets[request.target].perform(request.op, parsed.arguments, begin)
+            result = await self._targets[request.target].perform(request.op, parsed.arguments, begin, allowed)
             self._answer(number, parsed.id, "ok", result)
         except asyncio.CancelledError:
             self._answer(number, parsed.id, "unknown" if begun else "refused", error="the daemon stopped")

@@ -7,6 +7,7 @@ from typing import Final, NoReturn
 from msgspec.structs import replace
 
 from eap.clock import now_ms
+from eap.events.model import Event
 from eap.host.arrival import ACCEPTED, Answer, Arrival, mark
 from eap.host.redelivery import Doubt
 from eap.host.tool import Tool
@@ -18,7 +19,7 @@ from eap.secs.message import Message
 from eap.secs.plans import Plans
 
 # Data that the tool hands over for good. The reply is one code.
-_DELIVERIES: Final = {(5, 1), (6, 1), (6, 3), (6, 9), (6, 11), (6, 13), (10, 1)}
+_DELIVERIES: Final = {(5, 1), (5, 71), (5, 73), (6, 1), (6, 3), (6, 9), (6, 11), (6, 13), (10, 1)}
 _NOT_ACCEPTED: Final = B(1)
 
 # Past either of these, the tool waits for the store before its next message is read.
@@ -90,7 +91,7 @@ class Inbound:
     async def _answer(self, arrival: Arrival, error: Exception | None) -> tuple[Answer, Message | None]:
         message = arrival.message
         kind = (message.stream, message.function)
-        handler = self._record.capabilities.messages.get(kind)
+        handler = self._record.own_messages.get(kind) or self._record.capabilities.messages.get(kind)
         answer = None
         # The answers of stream 1 do not depend on the body, and a tool that gets none never starts.
         if handler and (error is None or message.stream == 1):
@@ -104,6 +105,12 @@ class Inbound:
         if kind in _DELIVERIES and not message.wait and kind not in ((6, 1), (10, 1)):
             cause = f"the tool sends {message.name} without the W bit, so a lost one would go unseen"
             self._record.warn(cause + ". Turn the reply on at the tool.", f"W {message.name}")
+        if answer and answer.refusal:
+            self._record.warn(f"an {message.name} was refused: {answer.refusal}.", f"refused {message.name}")
+            answer.events = [
+                *answer.events,
+                await self._whole(arrival, "message.unhandled", refusal=answer.refusal),
+            ]
         if answer and answer.replies_later:
             return answer, None
         if answer and answer.encoded and message.wait:
@@ -118,26 +125,31 @@ class Inbound:
         return answer, message.reply(code) if message.wait else None
 
     async def _unread(self, arrival: Arrival, error: Exception | None) -> Answer:
-        message, item, tool = arrival.message, arrival.item, self._tool
-        value = await arrival.compute(lambda: None if item is None else tool.values().read(item))
+        message = arrival.message
         what = f"cannot be read ({error})" if error else "is not one that we handle"
         self._record.warn(f"an {message.name} {what}. It is stored raw.", f"unread {message.name}")
+        type = "message.unreadable" if error else "message.unhandled"
+        return Answer(events=[await self._whole(arrival, type, error=str(error) if error else None)])
+
+    async def _whole(self, arrival: Arrival, type: str, **why: str | None) -> Event:
+        """The MES gets what the tool wanted, since it may be able to do something about it."""
+        message, item, tool = arrival.message, arrival.item, self._tool
+        value = await arrival.compute(lambda: None if item is None else tool.values().read(item))
         event = self._record.event(
-            "message.unreadable" if error else "message.unhandled",
-            message=message.name,
-            bytes=len(message.body),
-            error=str(error) if error else None,
-            value=value,
+            type, message=message.name, bytes=len(message.body), error=None, value=value
         )
+        event.data |= why
         if item is None and 0 < len(message.body) <= LARGE_BODY:
             event.data["hex"] = message.body.hex()
         mark(tool, arrival, event)
-        return Answer(events=[event])
+        return event
 
     def _complaint(self, received: Received) -> Answer:
         """Stream 9 about something other than an open primary of ours: mostly one of our replies."""
         name, about = received.message.name, offending_header(received)
         meaning = STREAM_9.get(received.message.function, "an error")
+        if received.message.function == 9:  # it has given up on a message, which may start its spool
+            self._tool.may_be_spooling.set()
         subject = about.name if about else None
         self._record.warn(f"the tool complains of {subject or 'a message'}: {name}, {meaning}.")
         return Answer(

@@ -16,6 +16,8 @@ from eap.secs.items import Item
 from eap.secs.shapes import Id
 
 Needs = Literal["ready", "communicating", "nothing"]
+Foresight = Callable[[ToolConfig, dict[str, Any], bool], str | None]
+"""For `eap check`: why a step's arguments would be refused. False if some are still to be filled in."""
 Urgency = Callable[[ToolConfig, Any], str | None]
 """From the arguments: the name of what is asked, if that may pass the queue."""
 
@@ -66,6 +68,7 @@ class Op:
     queued: bool = False
     """It waits for the changes that came before it."""
     urgency: Urgency | None = None
+    check: Foresight | None = None
 
 
 Run = TypeVar("Run", bound=Callable[..., Awaitable[Any]])
@@ -75,15 +78,27 @@ class Ops(dict[str, Op]):
     """By name. Each is an `async def run(call, arguments)`, whose arguments are a subclass of `Arguments`."""
 
     def reading(self, name: str, needs: Needs = "ready") -> Callable[[Run], Run]:
-        return partial(self._add, name, needs, False, None)
+        return partial(self._add, name, needs, False, None, None)
 
     def changing(
-        self, name: str, needs: Needs = "ready", urgency: Urgency | None = None
+        self,
+        name: str,
+        needs: Needs = "ready",
+        urgency: Urgency | None = None,
+        check: Foresight | None = None,
     ) -> Callable[[Run], Run]:
-        return partial(self._add, name, needs, True, urgency)
+        return partial(self._add, name, needs, True, urgency, check)
 
-    def _add(self, name: str, needs: Needs, changes: bool, urgency: Urgency | None, run: Run) -> Run:
-        self[name] = Op(run, get_type_hints(run)["arguments"], needs, changes, changes, urgency)
+    def _add(
+        self,
+        name: str,
+        needs: Needs,
+        changes: bool,
+        urgency: Urgency | None,
+        check: Foresight | None,
+        run: Run,
+    ) -> Run:
+        self[name] = Op(run, get_type_hints(run)["arguments"], needs, changes, changes, urgency, check)
         return run
 
 

@@ -7,7 +7,6 @@ from msgspec import Meta, field
 
 from eap.events.arguments import Arguments
 from eap.host.op import Call, Failure, Ops, outcome
-from eap.secs.acks import read_ack
 from eap.secs.items import Format, Item, L
 from eap.secs.shapes import elements
 
@@ -24,7 +23,7 @@ async def ping(call: Call, arguments: Ping) -> Any:
     began = loop.time()
     if arguments.establish:
         reply = await tool.ask(1, 13, L())
-        outcome(read_ack("COMMACK", reply))
+        outcome(tool.config.ack("COMMACK", reply))
         names = elements(reply.items[1] if reply and len(reply.items) > 1 else None, "S1F14")
     else:
         names = elements(await tool.ask(1, 1), "S1F2")
@@ -48,7 +47,7 @@ async def loopback(call: Call, arguments: Loopback) -> Any:
 @OPS.changing("online", needs="communicating")
 async def online(call: Call, arguments: Arguments) -> Any:
     call.record.order(offline=False)
-    result = outcome(read_ack("ONLACK", await call.tool.ask(1, 17)))
+    result = outcome(call.tool.config.ack("ONLACK", await call.tool.ask(1, 17)))
     if not call.record.status.online:
         call.record.update(problem=None)
         call.tool.note_activity()
@@ -59,7 +58,7 @@ async def online(call: Call, arguments: Arguments) -> Any:
 async def offline(call: Call, arguments: Arguments) -> Any:
     # Before it is sent, or our own start-up would put the tool on line again at once.
     call.record.order(offline=True)
-    ack = read_ack("OFLACK", await call.tool.ask(1, 15))
+    ack = call.tool.config.ack("OFLACK", await call.tool.ask(1, 15))
     if ack.accepted:
         call.record.set_control("host_offline")
         call.tool.operator_seen = False

@@ -1,7 +1,7 @@
 """All that is known of one tool across connections and restarts, and the one way that it changes."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import structlog
@@ -18,20 +18,25 @@ from eap.mes.publisher import Publisher
 from eap.meters import ToolMeters
 from eap.secs.shapes import id_key
 from eap.store.journal import Journal
+from eap.store.requests import Request
 
 if TYPE_CHECKING:
+    from eap.host.arrival import Handler
     from eap.host.capability import Capability
 
+Ask = Callable[[Request], Awaitable[Any]]
+"""Gives the response to a request that the tool's own file makes, and so allows."""
 T = TypeVar("T")
 S = TypeVar("S", bound=ToolState)
 
 
 class ToolRecord:
     def __init__(
-        self, config: ToolConfig, capabilities: "Capability", journal: Journal, publisher: Publisher
+        self, config: ToolConfig, capabilities: "Capability", journal: Journal, publisher: Publisher, ask: Ask
     ) -> None:
         self.config, self.capabilities, self.id = config, capabilities, config.id
         self.journal, self.store, self.publisher = journal, journal.store, publisher
+        self.ask = ask
         self.log = structlog.get_logger().bind(tool=config.id)
         self.show: Callable[[], None] = lambda: None
         """Publishes the tool's state again."""
@@ -39,6 +44,8 @@ class ToolRecord:
         """Who follows this tool: each hears its readings, within their commit, and its changes of status."""
         self.on_data_set: Callable[[str], bool] | None = None
         """Who takes a data set that the tool offers unasked. False means: not now."""
+        self.own_messages: dict[tuple[int, int], Handler] = {}
+        """Those that its file declares. They go before the standard's."""
         self.cell: Mapping[str, Any] | None = None
         """Its cell's public state."""
         self.partners: Sequence[ToolRecord] = ()

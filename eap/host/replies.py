@@ -4,7 +4,7 @@ from typing import Any
 
 from eap.host.op import outcome
 from eap.host.tool import Tool
-from eap.secs.acks import Ack, read_ack
+from eap.secs.acks import Ack
 from eap.secs.errcodes import read_errors
 from eap.secs.items import Item
 from eap.secs.shapes import elements, fields, read_code
@@ -12,7 +12,7 @@ from eap.secs.shapes import elements, fields, read_code
 
 def read_status(tool: Tool, name: str, item: Item | None) -> tuple[Ack, list[dict[str, Any]]]:
     """An acknowledge code with its list of errors."""
-    return read_ack(name, item), read_errors(
+    return tool.config.ack(name, item), read_errors(
         item.items[1] if item and len(item.items) > 1 else None, tool.values()
     )
 

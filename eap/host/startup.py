@@ -28,6 +28,8 @@ async def keep_ready(tool: Tool) -> NoReturn:
             tool.waits_full_t3 = True
             if not record.status.online:
                 raise Offline
+            if tool.restart_requested.is_set() and tool.draining:
+                continue  # a late answer has shown that it is spooling
             record.update(stage="ready", problem=None)
             tool.log.info("ready", model=record.status.model, control=record.status.control)
             await first_of(

@@ -9,15 +9,16 @@ from msgspec.structs import replace
 
 from eap.clock import now_ms
 from eap.config.tool import IdKind
-from eap.host.errors import GemError, Ignored, Offline, Refused, Unsupported
+from eap.host.errors import Declined, GemError, Ignored, Offline, Refused, Unsupported
 from eap.host.inquiries import inquiry_body, inquiry_for, is_inquiry
 from eap.host.record import ToolRecord
 from eap.link.channel import Channel
 from eap.link.errors import Aborted, LinkDown, LinkError, NotUnderstood, Rejected, ReplyTimeout
 from eap.link.session import Session
-from eap.secs.acks import Ack, read_ack
+from eap.secs.acks import NO_CODE, Ack
 from eap.secs.codec import encode
 from eap.secs.errors import SecsError
+from eap.secs.id_arrays import ID_LISTS, with_arrays
 from eap.secs.items import A, Item, L
 from eap.secs.message import Message
 from eap.secs.shapes import Id
@@ -44,6 +45,11 @@ class Tool:
         """For an optional message. Not while start-up is held up by it."""
         self.absences = 0
         """How often it may have restarted behind this connection, and lost what it does not save."""
+        self.greetings = 0
+        """Those after the first, by which it says that it has lost us, or has restarted."""
+        self.may_be_spooling = asyncio.Event()
+        self.reports_by: set[tuple[int, int]] = set()
+        """The messages in which it has sent events and alarms."""
         self.spools: bool | None = None
         self.draining = False
         self.is_spooled: Callable[[Message], bool] = lambda message: False
@@ -92,6 +98,13 @@ class Tool:
 
     async def ask(self, stream: int, function: int, item: Item | None = None) -> Item | None:
         """One transaction. Raises LinkError, DecodeError for an unreadable reply, or Refused for its inquiry."""
+        formats = self.config.formats
+        if item and formats.arrays and (name := f"S{stream}F{function}") in formats.arrays:
+            kind, way = ID_LISTS[name]
+            item = with_arrays(item, way, formats.of(kind))
+        return await self.ask_as_written(stream, function, item)
+
+    async def ask_as_written(self, stream: int, function: int, item: Item | None) -> Item | None:
         primary = self.session.primary(stream, function, item)
         await self._inquire(primary, item)
         return await self._transact(primary)
@@ -139,13 +152,14 @@ class Tool:
         queue.put_nowait(news)
         return True
 
-    async def wait_for(self, key: Hashable, what: str) -> Any:
-        """Raises ReplyTimeout after T3, or LinkDown."""
+    async def wait_for(self, key: Hashable, what: str, seconds: float | None = None) -> Any:
+        """Raises ReplyTimeout, by default after T3, or LinkDown."""
+        limit = f"{seconds:g} s" if seconds else f"T3 ({self.config.link.t3:g} s)"
         try:
-            async with asyncio.timeout(self.config.link.t3):
+            async with asyncio.timeout(seconds or self.config.link.t3):
                 news = await self._expected[key].get()
         except TimeoutError:
-            raise ReplyTimeout(f"{what} did not come within T3 ({self.config.link.t3:g} s)") from None
+            raise ReplyTimeout(f"{what} did not come within {limit}") from None
         if isinstance(news, LinkDown):
             raise news
         return news
@@ -161,7 +175,7 @@ class Tool:
             return
         body = inquiry_body(inquiry, primary, item, self.data_id)
         try:
-            ack = read_ack(
+            ack = self.config.ack(
                 inquiry.ack, await self._transact(self.session.primary(stream, inquiry.function, body))
             )
         except (NotUnderstood, Aborted, SecsError):
@@ -197,16 +211,26 @@ class Tool:
         except TimeoutError:
             raise Ignored(f"S{stream}F{function} got no answer, while a later S1F1 did") from None
         except (NotUnderstood, Rejected) as error:
-            raise Unsupported(str(error)) from None
+            about_body = isinstance(error, NotUnderstood) and error.function not in (1, 3, 5)
+            raise (Declined if about_body else Unsupported)(str(error)) from None
         except Aborted as error:
             if await self.is_online():
-                raise Unsupported(str(error)) from None
+                raise Declined(str(error)) from None
             raise Offline from None
 
     async def acknowledge_of(
         self, name: str, stream: int, function: int, item: Item | None = None, *, optional: bool = False
     ) -> Ack:
-        return read_ack(name, await self.ask_part(stream, function, item, optional=optional))
+        return self.config.ack(name, await self.ask_part(stream, function, item, optional=optional))
+
+    async def verdict_on(
+        self, name: str, stream: int, function: int, item: Item, *, optional: bool = False
+    ) -> Ack:
+        """For a message with a fall-back, to which every way of saying no should lead."""
+        try:
+            return await self.acknowledge_of(name, stream, function, item, optional=optional)
+        except Declined as error:
+            return Ack(name, NO_CODE, False, str(error))
 
     async def expect_accepted(
         self, name: str, stream: int, function: int, item: Item | None = None, *, optional: bool = False

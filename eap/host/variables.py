@@ -47,8 +47,15 @@ async def ask_list(
 
     def read() -> list[dict[str, Any]]:
         reader = call.tool.values()
-        entries = (fields(each, len(keys), "an entry", least=1) for each in elements(reply, "the reply"))
-        return [dict(zip(keys, map(reader.read, entry), strict=True)) for entry in entries]
+        entries = (fields(each, len(keys), "an entry", least=0) for each in elements(reply, "the reply"))
+        found = [dict(zip(keys, map(reader.read, entry), strict=True)) for entry in entries]
+        # For an id that it does not know, a tool gives an empty list, or the id with nothing else.
+        for entry, asked in zip(found, ids.items, strict=False):
+            if all(entry[key] is None for key in keys[1:]):
+                entry["unknown"] = True
+                if entry["id"] is None and len(found) == len(ids.items):
+                    entry["id"] = reader.read(asked)
+        return found
 
     return await call.tool.compute(reply, read)
 

@@ -7,6 +7,9 @@ from msgspec import Struct
 from eap.secs.items import Item
 from eap.secs.shapes import read_code
 
+NO_CODE: Final = -1000
+"""For a no that came as function 0, or on stream 9."""
+
 _LATER: Final = "will finish later"
 _BAD_PARAMETER: Final = {1: "unknown parameter", 2: "bad value", 3: "bad format"}
 
@@ -42,6 +45,7 @@ MEANINGS: Final[dict[str, dict[int, str]]] = {
         5: "already in that condition",
         6: "no such object",
     },
+    "CMDA": {0: "done", 1: "unknown command", 2: "cannot be done now"},
     "CPACK": _BAD_PARAMETER,
     "CEPACK": {**_BAD_PARAMETER, 4: "parameter not valid as used"},
     "RSPACK": {1: "rejected"},
@@ -110,17 +114,22 @@ _ALSO_ACCEPTED: Final = {("ONLACK", 2), ("HCACK", 4), ("CAACK", 4), ("ACKC7", 6)
 class Ack(Struct, frozen=True):
     name: str
     code: int
+    own_verdict: bool | None = None
+    own_meaning: str | None = None
+    """These two go before the standard's."""
 
     @property
     def accepted(self) -> bool:
-        return self.code == 0 or (self.name, self.code) in _ALSO_ACCEPTED
+        by_standard = self.code == 0 or (self.name, self.code) in _ALSO_ACCEPTED
+        return by_standard if self.own_verdict is None else self.own_verdict
 
     @property
     def meaning(self) -> str:
-        return MEANINGS[self.name].get(self.code, "vendor's own code" if self.code else "accepted")
+        otherwise = "vendor's own code" if self.code else "accepted"
+        return self.own_meaning or MEANINGS.get(self.name, {}).get(self.code, otherwise)
 
     def __str__(self) -> str:
-        return f"{self.name} {self.code}, {self.meaning}"
+        return self.meaning if self.code == NO_CODE else f"{self.name} {self.code}, {self.meaning}"
 
 
 def read_ack(name: str, item: Item | None) -> Ack:

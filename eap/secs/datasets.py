@@ -31,6 +31,7 @@ async def pull(
     checkpoint: int = 0,
     read_bytes: int = READ_BYTES,
     more_may_come: Callable[[], Awaitable[bool]] | None = None,
+    read_ack: Callable[[str, Item | None], Ack] = read_ack,
 ) -> AsyncGenerator[tuple[list[bytes], int], None]:
     """Each read's pieces (records, or one run of a stream), and the checkpoint behind them.
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Final
 
-from eap.secs.items import U1, A, B, Format, Item, L
-from eap.secs.shapes import elements, fields
+from eap.secs.items import TEXTS, U1, A, B, Format, Item, L
+from eap.secs.shapes import elements, fields, read_id
 from eap.secs.text import read_text
 from eap.sim.control import Control, State
 from eap.sim.core import Core
@@ -24,7 +24,7 @@ class Command:
     required: dict[str, Format] = field(default_factory=dict)
     optional: dict[str, Format] = field(default_factory=dict)
     function: int | None = None
-    """41 or 49, if it takes only one of them."""
+    """21, 41 or 49, if it takes only one of them."""
     in_local: bool = False
 
 
@@ -37,6 +37,7 @@ class Commands:
         }
         self.carried_out: deque[tuple[str, Parameters]] = deque(maxlen=_HISTORY)
         core.handlers |= {
+            (2, 21): lambda item: self._obey(21, item or L(), L()).items[0],
             (2, 41): lambda item: self._obey(41, *fields(item, 2, "S2F41")),
             (2, 49): lambda item: self._obey(49, *fields(item, 4, "S2F49")[2:]),
         }
@@ -48,7 +49,9 @@ class Commands:
         return DONE
 
     def _obey(self, function: int, rcmd: Item, pairs: Item) -> Item:
-        command = self.known.get(name := read_text(rcmd))
+        command = self.known.get(
+            name := read_text(rcmd) if rcmd.format in TEXTS else str(read_id(rcmd, "RCMD"))
+        )
         if command is None or command.function not in (None, function):
             return L(B(UNKNOWN), L())
         if self._control.state is not State.REMOTE and not command.in_local:

@@ -155,7 +155,9 @@ class Core:
     def _answer(self, received: Received) -> Message | None:
         message = received.message
         kind = (message.stream, message.function)
-        if message.device_id != self.device_id:
+        if message.stream == 9:
+            pass  # an error about an error would never end
+        elif message.device_id != self.device_id:
             self._complain(1, message)
         elif not self.communicating.is_set() and kind != (1, 13):
             pass

@@ -12,8 +12,9 @@ from eap.config.tool import Variable as Declared
 from eap.secs.items import FLOATS, TEXTS, U1, U2, Format, Item, L, array
 from eap.secs.shapes import Id, id_key
 from eap.secs.text import text_item
-from eap.sim.commands import DONE, Command
+from eap.sim.commands import DONE, LATER, Command, Parameters
 from eap.sim.control import State
+from eap.sim.dialect import shaped, speak_dialect
 from eap.sim.dictionary import Alarm, Dictionary, Variable
 from eap.sim.equipment import Equipment
 
@@ -63,7 +64,11 @@ def _dictionary(config: ToolConfig) -> Dictionary:
     for name, declared in config.variables.items():
         own = built_in.pop(name, None)
         variable = own or Variable(0, name, _item(_format(declared), declared.min or 0, "ascii"))
-        kind = "constant" if declared.constant else variable.kind
+        kind = (
+            "constant"
+            if declared.constant or name in config.setting("setup.constants", {})
+            else variable.kind
+        )
         dictionary.variables.append(
             replace(variable, id=id_key(declared.id), kind=kind, unit=declared.unit or "")
         )
@@ -72,7 +77,10 @@ def _dictionary(config: ToolConfig) -> Dictionary:
     ceids = {name: id_key(each.id) for name, each in config.events.items()}
     roles = {_EVENTS[each.role]: ceids[name] for name, each in config.events.items() if each.role in _EVENTS}
     dictionary.events = roles | ceids
-    alarms = {id_key(id): f"Alarm {id}" for id in config.setting("alarms.enable", ())}
+    alarms = {
+        id_key(id): f"Alarm {id}"
+        for id in (*config.setting("alarms.enable", ()), *config.setting("alarms.severities", {}))
+    }
     alarms |= {id_key(id): text for id, text in config.setting("alarms.texts", {}).items()}
     dictionary.alarms = [Alarm(id, 6, text) for id, text in alarms.items() if isinstance(id, int)]
     return dictionary
@@ -92,11 +100,22 @@ class FileTool(Equipment):
                 key: Format.L if each.format is None else each.format
                 for key, each in command.parameters.items()
             }
-            self.commands.known.setdefault(str(command.id or name), Command(lambda _: DONE, optional=formats))
+            obey = partial(self._obey, command.done)
+            function = 21 if command.message == "S2F21" else None
+            self.commands.known.setdefault(
+                str(command.id or name), Command(obey, optional=formats, function=function)
+            )
+        self._messages = {name: each for name, each in config.setting("messages", {}).items() if each.receive}
+        speak_dialect(self, config)
         if config.setup.online == "operator":
             self.control.state = State.REMOTE  # no host will ask it to
         if not config.setting("setup.reports", False):
             self._use_own_reports()
+
+    def _obey(self, done: tuple[str, ...], parameters: Parameters) -> int:
+        if done:
+            self.later(self._happen(done[0], 0.05))
+        return LATER if done else DONE
 
     def _use_own_reports(self) -> None:
         config = self._config
@@ -114,10 +133,14 @@ class FileTool(Equipment):
         while not (
             self.communicating.is_set()
             and self.control.online
-            and (self.reports.enabled or self.alarms.enabled)
+            and (self.reports.enabled or self.alarms.enabled or self._messages)
         ):
             await asyncio.sleep(0.1)
-        events = self._config.events
+        commands = self._config.setting("commands", {}).values()
+        endings = {name for each in commands for name in (*each.done, *each.failed)}
+        events = {
+            name: each for name, each in (self._config.events | self._messages).items() if name not in endings
+        }
         starts, ends = (
             [name for name in events if events[name].role == role]
             for role in ("lot.started", "lot.completed")
@@ -143,11 +166,17 @@ class FileTool(Equipment):
     async def _happen(self, event: str, pace: float) -> None:
         await asyncio.sleep(pace)
         traced = (name for trace in self._config.setting("traces", {}).values() for name in trace.variables)
-        for name in (*self._config.events[event].report, *traced):
+        own = self._messages.get(event)
+        for name in (*(() if own else self._config.events[event].report), *traced):
             declared = self._config.variables[name]
             if self.variables[id_key(declared.id)].kind != "constant":
                 self[name] = self._made_up(declared)
-        await self.report(event)
+        if own is None:
+            await self.report(event)
+            return
+        variables = self._config.variables
+        body = shaped(own.values, lambda name: self._made_up(variables.get(name) or Declared(id=0)))
+        await self.send(own.receive[0], own.receive[1], body)
 
     def _made_up(self, declared: Declared) -> Item:
         format, choose = _format(declared), self._random.choice

@@ -21,6 +21,7 @@ class Spool:
     def __init__(self, core: Core) -> None:
         self._core = core
         self.messages: deque[Primary] = deque(maxlen=CAPACITY)
+        self.spoolable = {stream: set(functions) for stream, functions in _SPOOLABLE.items()}
         self.wanted: set[tuple[int, int]] = set()
         self.active = False
         self.event_report: Callable[[str], Item | None] = lambda name: None
@@ -62,7 +63,7 @@ class Spool:
         for entry in elements(item, "S2F43"):
             stream_item, function_items = fields(entry, 2, "a stream")
             stream = read_int(stream_item, "STRID")
-            known = _SPOOLABLE.get(stream, set())
+            known = self.spoolable.get(stream, set())
             functions = {read_int(each, "FCNID") for each in elements(function_items, "FCNID")} or known
             if not known or functions - known:
                 errors.append(L(U1(stream), B(3 if known else 1), L(*map(U1, sorted(functions - known)))))

@@ -69,7 +69,7 @@ async def run_station(config: Config) -> AsyncIterator[Station]:
 
         plugins = [await PluginRunner(each, journal, dispatcher).load() for each in config.plugins]
         for runner in plugins:
-            stack.callback(runner.close)
+            stack.push_async_callback(runner.close)
         backlogs = [await EventBacklog(each, journal).load() for each in plugins]
         capabilities = combine(built_in(), *map(as_capability, plugins))
         running_tools = RunningTools(capabilities, journal, publisher, dispatcher, targets)

@@ -20,8 +20,9 @@ from eap.config.tool import Setup, ToolConfig, Variable
 from eap.config.tree import Map, locate, read_yaml
 from eap.config.validation import validate
 from eap.flows.settings import CellConfig
+from eap.host.capability import Capability, combine
 from eap.plugin import Plugin
-from eap.station.plugins.loading import load_plugins
+from eap.station.plugins.loading import load_plugins, ops_for_checks
 
 
 @dataclass(frozen=True)
@@ -64,14 +65,19 @@ def load(path: Path) -> Config:
     else:
         station = validate(StationConfig, tree, problems, folder=path.parent)
     plugins = load_plugins(tree, path.parent, problems, warnings)
-    words = vocabulary(plugins)
+    words, declared = vocabulary(plugins), combine(built_in(), Capability(ops=ops_for_checks(plugins)))
     tools: dict[str, ToolConfig] = {}
     trees = []
     known: dict[str, Variable] = {}
     for file in _tool_files(path, tree, problems, warnings):
+        before = len(problems)
         if (tool_tree := _read(file, problems, path.parent)) is not None:
             if tool := _validate_tool(tool_tree, problems, path.parent, words):
                 tools[tool.id] = tool
+                if len(problems) == before:
+                    problems += (
+                        each for check in declared.cross_checks for each in check(tool, tool_tree, declared)
+                    )
                 warnings += warn_of_tool(tool, tool_tree, built_in().numbered)
                 warnings += (each for warn in built_in().warnings for each in warn(tool, tool_tree))
                 # Tools of one model have the same variables, and each costs a kilobyte.

@@ -34,6 +34,8 @@ class Journal:
         self.states = StateHistory(store)
         self.observers: list[Callable[[str, str, int], None]] = []
         """Each gets the tool, type and sequence of every event, within its commit."""
+        self.followers: dict[str, Callable[[Event, int], None]] = {}
+        """By tool: the same for its events alone, whole."""
         self.on_committed: Callable[[list[StoredEvent]], None] = lambda events: None
         self.traffic: Counter[tuple[str, str]] = Counter()
         """Messages since the start, by tool and direction."""
@@ -131,6 +133,8 @@ class Journal:
         self._writer.put(_TOPICS, topic, (tool, kind, sequence))
         for observe in self.observers:
             observe(tool, event.type, sequence)
+        if tool in self.followers:
+            self.followers[tool](event, sequence)
         if event.layout is None:
             return StoredEvent(sequence, tool, kind, payload, time_ms)
         return StoredEvent(sequence, tool, kind, payload, time_ms, self._layouts[event.layout], body)

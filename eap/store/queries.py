@@ -35,7 +35,7 @@ class StoredEvent(msgspec.Struct, gc=False):
         return len(self.stored) + 4 * len(self.body or b"")
 
     def payload(self) -> bytes:
-        if self.layout is None or self.body is None:
+        if self.layout is None or not self.body:
             return self.stored
         return with_samples(self.stored, self.body, trace_layout(self.layout), self.time_ms)
 

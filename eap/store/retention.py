@@ -20,7 +20,8 @@ _ROW_BYTES: Final = 50
 _SAMPLE: Final = "m.stream = 6 AND m.function = 1 AND m.direction = 'in'"
 # A trace event is rendered from its raw S6F1, so the two are one thing, and go together.
 _EVENTS: Final = f"""
-SELECT e.sequence AS id, iif(m.id IS NULL, 'events', 'traces') AS class, e.time, e.tool, e.lot, m.id AS message,
+SELECT e.sequence AS id, iif(m.id IS NULL AND e.kind != 'trace', 'events', 'traces') AS class,
+       e.time, e.tool, e.lot, m.id AS message,
        {_ROW_BYTES} + length(CAST(e.payload AS BLOB)) + coalesce({_ROW_BYTES} + length(m.body), 0) AS bytes,
        e.sequence IN (SELECT sequence FROM undelivered) AS undelivered
 FROM events e LEFT JOIN messages m ON e.kind IN ('trace', 'message') AND m.id = e.message AND {_SAMPLE}

@@ -2,8 +2,11 @@
 
 import pytest
 
-from eap.secs.items import A, B
-from tests.support.floor import heard
+from eap.secs.codec import encode
+from eap.secs.items import U4, A, B, L
+from eap.sim.sorter import Sorter
+from tests.support.floor import SORTER, heard
+from tests.support.odd import WAYS_TO_SAY_NO, answers, says_no
 
 
 @pytest.mark.transports
@@ -54,3 +57,15 @@ async def test_unknown_ids_are_found_and_named_and_the_rest_is_set_up(floor):
     assert f"Phantom (id 888), {file}:8 (S2F36 LRACK 4, unknown event)" in floor.warnings()
     assert f"Spectre (id 777), {file}:9 (S2F38 ERACK 1" in floor.warnings()
     assert "cannot trace Ghost" in floor.warnings()
+
+
+@pytest.mark.parametrize("how", WAYS_TO_SAY_NO)
+async def test_a_data_set_is_named_by_the_report_in_force_after_a_variable_was_refused(floor, how):
+    tool = Sorter()
+    answers(tool, (2, 33), lambda item: says_no(how, B(4)) if encode(U4(999)) in encode(item) else None)
+    await floor.run(
+        tool, SORTER + "variables: {Gone: 999}\nevents: {LotStart: {report: [Gone, LotID, UnitsTested]}}"
+    )
+    assert "It does not know Gone" in floor.warnings()
+    await tool.ask(6, 9, L(B(0), U4(1), U4(1001), L(L(U4(5), L(A("L1"), U4(3))))))
+    assert (await floor.mes.wait("lot.started"))[0]["values"] == {"LotID": "L1", "UnitsTested": 3}

@@ -3,7 +3,7 @@
 import pytest
 
 from eap.secs.codec import encode
-from eap.secs.items import BOOLEAN, F4, U1, U2, U4, A, Format, L
+from eap.secs.items import BOOLEAN, F4, U1, U2, U4, A, B, Format, L
 from eap.sim.commands import Command
 from tests.support.floor import ALL, heard, sent_to
 
@@ -62,3 +62,44 @@ async def test_commands_are_typed_from_their_declaration_nested_lists_too(floor)
     assert (await floor.failure("command", name="SEVEN"))["meaning"] == "unknown command"
     assert encode(sent_to(tool, "S2F41")[0]) == bytes.fromhex("0102 a50107 0100")
     assert len(heard(tool, "S2F49")) == 2
+
+
+LATE = """
+events: {Selected: 1002, SelectFailed: 1001, LotStart: null, LotEnd: null}
+commands: {PP-SELECT: {done: Selected, failed: SelectFailed, timeout: 2}, BLANK: {parameters: {"": U1}}}
+"""
+
+
+@pytest.mark.parametrize(
+    ("event", "early", "status"),
+    [
+        ("LotEnd", False, "ok"),
+        ("LotStart", False, "failed"),
+        ("LotStart", True, "failed"),
+        (None, False, "unknown"),
+    ],
+)
+async def test_a_command_that_finishes_later_ends_with_its_event(floor, event, early, status):
+    tool = await floor.run(yaml=ALL + LATE)
+
+    def later(_):
+        if early:
+            tool.tell(6, 11, tool.reports.event_report(event))
+        elif event:
+            tool.announce(event)
+        return L(B(4), L())
+
+    tool.handlers[2, 41] = later
+    response = await floor.ask("recipe_select", name="R1")
+    assert response["status"] == status
+    assert not event or response["result"]["event"] == {"ok": "Selected", "failed": "SelectFailed"}[status]
+
+
+async def test_a_blank_parameter_name_and_a_vendors_codes(floor):
+    codes = "codes: {hcack: {64: {ok: true, meaning: queued}, 4: {ok: false}}}"
+    tool = await floor.run(yaml=ALL + LATE + codes)
+    replies = iter((64, 4))
+    tool.handlers[2, 41] = lambda _: L(B(next(replies)), L())
+    assert await floor.do("command", name="BLANK", parameters={"": 5}) == {"code": 64, "meaning": "queued"}
+    assert await floor.failure("command", name="LOCAL") == {"code": 4, "meaning": "will finish later"}
+    assert encode(sent_to(tool, "S2F41")[0]) == bytes.fromhex("0102 4105 424c414e4b 0101 0102 4100 a50105")

@@ -3,7 +3,7 @@
 import pytest
 
 from eap.secs.items import F4, U2, U4, L
-from tests.support.floor import ACCEPTED, sent_to
+from tests.support.floor import ACCEPTED, SORTER, sent_to
 
 
 @pytest.mark.transports
@@ -22,3 +22,10 @@ async def test_equipment_constants(floor, tool):
     await tool.constants.operator_changes("SoakTime", U2(7))
     assert (await floor.mes.wait("constant.changed"))[0]["constant"] == "SoakTime"
     assert await floor.do("constants", constants=["SoakTime", 31]) == {"SoakTime": 7, "31": 0}
+
+
+async def test_the_files_constants_are_set_if_they_differ_and_a_refused_one_fails_alone(floor):
+    tool = await floor.run(yaml=SORTER + "setup: {constants: {SoakTime: 60000, TargetTemp: 85.1}}")
+    assert (tool["TargetTemp"], "the constant SoakTime" in floor.warnings()) == (F4(85.1), True)
+    await floor.restart()
+    assert [each.items[0].items[0] for each in sent_to(tool, "S2F15")] == [U4(121), U4(122), U4(121)]

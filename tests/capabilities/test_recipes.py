@@ -202,3 +202,32 @@ async def test_a_recipe_of_many_blocks_on_a_serial_line(floor, large, messages):
     await floor.do("recipe_download", name="BIG")
     assert heard(tool, "S7F1", "S7F3", "S7F37") == messages
     assert (await floor.do("recipe_upload", name="BIG"))["hash"] == stored["hash"]
+
+
+@pytest.mark.parametrize(
+    ("spelled", "away"), [("hot.rcp", True), ("HOT.RCP", False), (r"C:\rcp\Hot.rcp", True), ("hot", False)]
+)
+async def test_an_edit_is_checked_though_it_was_spooled_or_the_tool_spells_the_name_otherwise(
+    floor, spelled, away
+):
+    tool = await floor.run(yaml=ALL)
+    await floor.do("recipe_put", name="hot.rcp", text="180")
+    await floor.do("recipe_approve", name="hot.rcp", version=1)
+    tool.handlers[7, 5] = lambda _: L(A(spelled), A("200"))
+    if away:
+        await floor.stop()
+        await until(lambda: not tool.communicating.is_set())
+    await tool.report("ProcessProgramChange", PPChangeName=A(spelled), PPChangeStatus=U1(2))
+    if away:
+        await floor.start()
+    await floor.mes.wait("recipe.checked", recipe="hot.rcp", equal=False)
+
+
+async def test_a_recipe_without_a_body_or_of_another_name_is_not_taken(floor, tool):
+    for reply, error in ((L(A("R"), B()), "empty body"), (L(A("R2"), A("x")), "the tool gave `R2`")):
+        tool.handlers[7, 5] = lambda _, reply=reply: reply
+        response = await floor.ask("recipe_upload", name="R")
+        assert (response["status"], error in response["error"]) == ("failed", True)
+    assert await tool.ask(7, 3, L(A("R"), B())) == B(2)
+    await floor.mes.wait("message.unhandled", message="S7F3", refusal="the recipe is empty")
+    assert await floor.do("recipe_library") == []

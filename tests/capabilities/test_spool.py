@@ -1,15 +1,19 @@
 """No gap in the data: the spool, redelivery, and a restart that disturbs nothing."""
 
 import asyncio
+import contextlib
+import sqlite3
 
 import pytest
 
+from eap.capabilities.spool import reading
 from eap.host.redelivery import Doubts
-from eap.secs.items import BOOLEAN, U1, U4, A, B, L
+from eap.secs.items import BOOLEAN, U1, U4, A, B, Format, L
 from eap.secs.message import Message
 from eap.sim.control import State
 from eap.sim.sorter import JAM, LOW_AIR, Sorter
 from tests.support.floor import SORTER, heard, sent_to
+from tests.support.odd import answers, says_no
 from tests.support.waiting import until
 
 pytestmark = pytest.mark.transports
@@ -223,3 +227,107 @@ async def test_a_tool_that_always_says_yes_and_sends_nothing_does_not_hold_us(fl
     await floor.run(tool, SORTER + "setup: {patience: 0.1}")
     await tool.report("LotStart", LotID=A("L1"))
     assert "spooled" not in (await floor.mes.wait("lot.started"))[0]
+
+
+async def spool_up(tool, lots):
+    """As a tool that has lost its host without our noticing."""
+    tool.spool.active = True
+    for lot in lots:
+        await tool.report("LotStart", LotID=A(lot))
+
+
+@pytest.mark.parametrize("known", [True, False])
+async def test_batches_that_begin_late_all_come_in_order(floor, known):
+    tool = await floor.run(yaml=SORTER + "setup: {patience: 0.1}")
+    await floor.stop()
+    if not known:
+        with contextlib.closing(sqlite3.connect(floor.store)) as db, db:
+            db.execute("DELETE FROM state WHERE name = 'spool'")
+    await spool_up(tool, "ABCDE")
+    tool["MaxSpoolTransmit"], transmit = U4(2), tool.spool._transmit
+
+    async def late(most):
+        await asyncio.sleep(0.3)
+        await transmit(most)
+
+    tool.spool._transmit = late
+    await floor.start()
+    assert not tool.spool.messages
+    lots = await floor.mes.wait("lot.started", 5)
+    assert [(each["lot"], each["spooled"]) for each in lots] == [(lot, True) for lot in "ABCDE"]
+
+
+@pytest.mark.parametrize("answer", [1, 0])
+async def test_a_tool_that_keeps_its_spool_is_asked_until_it_gives_it_and_is_not_ready_meanwhile(
+    floor, monkeypatch, answer
+):
+    monkeypatch.setattr(reading, "_LONGEST_PAUSE", 0.05)
+    tool = await floor.run(yaml=SORTER + "setup: {patience: 0.005}")
+    await floor.stop()
+    await spool_up(tool, "A")
+    asked = len(heard(tool, "S6F23"))
+    answers(tool, (6, 23), lambda _: B(answer) if len(heard(tool, "S6F23")) < asked + 16 else None)
+    await floor.start(ready=False)
+    await until(lambda: "has not released its spool" in (floor.state()["problem"] or ""))
+    assert floor.state()["stage"] == "spool"
+    await floor.ready()
+    assert not tool.spool.messages
+    assert (await floor.mes.wait("lot.started"))[0]["spooled"]
+
+
+@pytest.mark.transports("hsms", "pty")
+@pytest.mark.parametrize("sign", ["S1F1", "S1F65", "S9F9", "heartbeat"])
+async def test_a_spool_that_began_behind_a_live_link_is_read(floor, sign):
+    tool = await floor.run(yaml=SORTER + "setup: {heartbeat: 0.2}" * (sign == "heartbeat"))
+    await spool_up(tool, "AB")
+    if sign == "S9F9":
+        tool.tell(9, 9, B(0, 0, 0x86, 11, 0, 0, 0, 0, 0, 1))
+    elif sign != "heartbeat":
+        await tool.ask(1, int(sign[3:]), tool.identity if sign == "S1F65" else None)
+    assert [each["spooled"] for each in await floor.mes.wait("lot.started", 2)] == [True, True]
+    await until(lambda: not tool.spool.active)
+    await floor.ready()
+    await tool.report("LotStart", LotID=A("C"))
+    assert "spooled" not in (await floor.mes.wait("lot.started", lot="C"))[0]
+
+
+async def test_a_tools_own_heartbeat_does_not_end_ready(floor):
+    tool = await floor.run()
+    asked, set_up = len(heard(tool, "S6F23")), len(heard(tool, "S2F43"))
+    await tool.ask(1, 1)
+    await until(lambda: len(heard(tool, "S6F23")) > asked)
+    await floor.do("ping")
+    assert (floor.state()["stage"], len(heard(tool, "S2F43"))) == ("ready", set_up)
+
+
+async def test_a_tool_that_never_says_empty_and_gives_a_batch_at_a_time_does_not_go_mute(floor):
+    tool = Sorter()
+    answers(tool, (6, 23), lambda _: None if tool.spool.messages else B(0))
+    await floor.run(tool, SORTER + "setup: {patience: 0.02}")
+    assert "never says that its spool is empty" in floor.warnings()
+    tool["MaxSpoolTransmit"] = U4(1)
+    await spool_up(tool, "ABC")
+    await tool.ask(1, 1)
+    assert [each["lot"] for each in await floor.mes.wait("lot.started", 3)] == list("ABC")
+
+
+@pytest.mark.parametrize(("yaml", "takes"), [("", True), ("", False), ("spool: {messages: [S6F11]}", True)])
+async def test_what_the_tool_reports_by_is_spooled_or_warned_of(floor, yaml, takes):
+    tool = await floor.run(yaml=SORTER + yaml)
+    tool.spool.spoolable[6] |= {13} if takes else set()
+    await tool.ask(6, 13, L(U4(1), U4(1001), L()))
+    if takes and not yaml:
+        await until(lambda: tool.spool.wanted == {(5, 1), (6, 11), (6, 13)})
+        tool.spool.wanted = set()
+        await floor.restart()
+        assert (6, 13) in tool.spool.wanted
+    else:
+        await until(lambda: "reports by S6F13, which it does not spool" in floor.warnings())
+        assert (6, 11) in tool.spool.wanted
+
+
+async def test_a_tool_that_takes_rsdc_only_as_binary_is_found_out(floor):
+    tool = Sorter()
+    answers(tool, (6, 23), lambda item: None if item.format is Format.B else says_no("S9F7", None))
+    await floor.run(tool)
+    assert (sent_to(tool, "S6F23")[:2], floor.warnings()) == ([U1(0), B(0)], "")

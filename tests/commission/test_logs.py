@@ -164,3 +164,13 @@ async def test_sim_plays_any_tool_file(floor):
         await until(lambda: floor.state()["control"] == "online_remote")
         assert floor.warnings() == ""
     assert "neither a tool file" in invoke("sim", "nothing.yaml").stderr
+
+
+async def test_a_logged_report_whose_id_we_use_for_another_list_gets_no_name(floor, tmp_path):
+    reports = " ".join(f'<L <U4 {rptid}> <L <A "NO LOT">>>' for rptid in range(1000, 1010))
+    (log := tmp_path / "other.log").write_text(f"S6F11 W <L <U4 1> <U4 1001> <L {reports}>>.")
+    async with started("replay", log, "--port", 0, "--fast") as process:
+        floor.write_tool(SORTER, port=await port_of(process))
+        await floor.start(ready=False)
+        [event] = await floor.mes.wait("lot.started")
+    assert (event["lot"], event["values"], len(event["reports"])) == (None, {}, 10)

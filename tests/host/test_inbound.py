@@ -12,7 +12,7 @@ from eap.secs.items import F4, I2, U1, U2, U4, U8, A, B, Format, Item, L
 from eap.secs.message import Message
 from eap.secs.times import read_time
 from eap.sim.sorter import JAM, Sorter
-from tests.support.floor import SORTER
+from tests.support.floor import SORTER, heard
 from tests.support.waiting import until
 from tests.support.wire import WireServer, data
 
@@ -209,3 +209,13 @@ async def test_replies_in_the_standards_bytes_echo_the_senders_device_id(floor):
         assert "device id" not in floor.warnings()
         wire.close()
         await until(lambda: floor.state()["link"] == "down")
+
+
+async def test_s1f65_is_a_greeting_and_the_simulator_does_not_answer_an_error(floor):
+    tool = await floor.run()
+    assert await tool.ask(1, 65, L(A("OLD"), A("2"))) == L(B(0), L())
+    await floor.ready()
+    assert (floor.state()["model"], len(heard(tool, "S2F43"))) == ("OLD", 2)
+    await floor.station.hosts["T1"].tool.tell(9, 7, B(*bytes(10)))
+    await floor.do("ping")
+    assert floor.query("SELECT direction FROM messages WHERE stream = 9") == [("out",)]

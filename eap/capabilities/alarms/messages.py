@@ -4,17 +4,17 @@ import asyncio
 from typing import Final
 
 from eap.capabilities.alarms import settings
-from eap.capabilities.alarms.model import read_alarm
+from eap.capabilities.alarms.model import MAX_ACTIVE_ALARMS, read_alarm, read_older_alarm
 from eap.capabilities.alarms.state import AlarmState
 from eap.clock import now_ms
 from eap.events.reports import Reading, json_id
-from eap.host.arrival import Answer, Arrival, Handlers, accept
+from eap.host.arrival import Answer, Arrival, Handlers, accept, note_form
 from eap.host.errors import Ignored, Unsupported
 from eap.host.record import ToolRecord
 from eap.host.tool import Tool
-from eap.secs.errors import SecsError
+from eap.secs.errors import SecsError, ShapeError
 from eap.secs.items import B, Item, L
-from eap.secs.shapes import Id, elements, id_key, read_ids
+from eap.secs.shapes import Id, elements, fields, id_key, read_ids
 
 ENABLE: Final = B(0x80)
 DISABLE: Final = B(0)
@@ -58,9 +58,7 @@ async def switch_alarms(tool: Tool, aled: Item, alids: list[Id] | None) -> list[
         alids = [each.first("alarm_id") for each in await list_alarms(tool)]
     refused = []
     for alid in alids:
-        if not (
-            await tool.acknowledge_of("ACKC5", 5, 3, L(aled, tool.id("alid", alid)), optional=True)
-        ).accepted:
+        if not (await tool.verdict_on("ACKC5", 5, 3, L(aled, tool.id("alid", alid)), optional=True)).accepted:
             refused.append(alid)
     return refused
 
@@ -143,4 +141,20 @@ async def _on_alarm(tool: Tool, arrival: Arrival) -> Answer:
     return accept(tool, arrival, read_alarm(arrival.item, tool.config))
 
 
-MESSAGES: Final[Handlers] = {(5, 1): _on_alarm}
+async def _on_alarm_block(tool: Tool, arrival: Arrival) -> Answer:
+    entries = elements(fields(arrival.item, 2, "S5F71")[1], "its alarms")
+    if len(entries) > MAX_ACTIVE_ALARMS:
+        raise ShapeError(f"it has more than {MAX_ACTIVE_ALARMS:,} alarms")
+    parts = (fields(each, 4, "an alarm", least=2) for each in entries)
+    readings = [read_older_alarm(alid, astat, clock, tool.config) for alid, astat, _, clock in parts]
+    note_form(tool, arrival)
+    return Answer(L(), accept(tool, arrival, *readings).events)
+
+
+async def _on_older_alarm(tool: Tool, arrival: Arrival) -> Answer:
+    alid, astat, clock = fields(arrival.item, 3, "S5F73", least=2)
+    note_form(tool, arrival)
+    return accept(tool, arrival, read_older_alarm(alid, astat, clock, tool.config))
+
+
+MESSAGES: Final[Handlers] = {(5, 1): _on_alarm, (5, 71): _on_alarm_block, (5, 73): _on_older_alarm}

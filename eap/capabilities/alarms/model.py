@@ -5,6 +5,7 @@ from typing import Any, Final
 from eap.capabilities.alarms import settings
 from eap.config.tool import ToolConfig
 from eap.events.alarms import CATEGORIES, Alarm, Alarms, duration, moment_of
+from eap.events.columns import as_time
 from eap.events.model import Event
 from eap.events.reports import Reading, json_id
 from eap.secs.items import Item
@@ -28,6 +29,15 @@ def read_alarm(item: Item | None, config: ToolConfig) -> Reading:
     data = {"tool": config.id, "lot": None}
     roles: dict[str, list[Any]] = {"alarm_id": [alid], "alarm_category": [alcd], "alarm_text": [text]}
     return Reading(Event("alarm.set" if alcd & 0x80 else "alarm.cleared", data), roles)
+
+
+def read_older_alarm(alid: Item, astat: Item, clock: Item, config: ToolConfig) -> Reading:
+    """Of S5F71 or S5F73, which have no category and no text. Raises ShapeError."""
+    data: dict[str, Any] = {"tool": config.id, "lot": None}
+    if stamp := ValueReader(config.encoding).text(clock):
+        data["tool_time"] = as_time(stamp, config.timezone)
+    event = Event("alarm.set" if read_int(astat, "ASTAT") else "alarm.cleared", data)
+    return Reading(event, {"alarm_id": [read_id(alid, "ALID", config.encoding)]})
 
 
 def step_alarms(
@@ -59,13 +69,13 @@ def step_alarms(
 
 
 def _alarm_of(reading: Reading, config: ToolConfig, now_ms: int) -> Alarm:
-    data = reading.event.data
+    data, own = reading.event.data, config.of(settings.Alarms)
     given = reading.first("alarm_id")
     if given is None and "error_class" in data:  # all errors of a class share one CEID
         given = f"{data['error_class']}:{reading.first('alarm_text') or ''}"[:200].removesuffix(":")
     alid = json_id(id_key(given if isinstance(given, int) else str(data["ceid"] if given is None else given)))
     alcd = id_key(reading.first("alarm_category"))
-    text = reading.first("alarm_text") or config.of(settings.Alarms).texts.get(alid) or None
+    text = reading.first("alarm_text") or own.texts.get(alid) or None
     category = alcd & 0x7F if isinstance(alcd, int) else None
     at = moment_of(data, config, now_ms)
     return Alarm(
@@ -77,7 +87,7 @@ def _alarm_of(reading: Reading, config: ToolConfig, now_ms: int) -> Alarm:
         at.tool_ms,
         "ceid" in data,
         data.get("source") == "host",
-        data.get("severity") or _SEVERITIES.get(category or 0),
+        own.severities.get(id_key(alid)) or data.get("severity") or _SEVERITIES.get(category or 0),
         data.get("error_class"),
     )
 

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator
+from pydantic import AfterValidator, BeforeValidator
 
 from eap.config.checks import check_id
-from eap.config.fields import Section, ToolsId
+from eap.config.fields import Section, Severity, ToolsId
 from eap.config.problems import Problem
 from eap.config.tool import ToolConfig
 from eap.config.tree import Map
+from eap.secs.shapes import id_key
 
 
 def _alarm_choice(value: Any) -> Any:
@@ -25,6 +26,7 @@ class Alarms(Section):
     enable: Annotated[tuple[ToolsId, ...] | None, BeforeValidator(_alarm_choice)] = None
     """None stands for all."""
     texts: dict[ToolsId, str] = {}
+    severities: dict[Annotated[ToolsId, AfterValidator(id_key)], Severity] = {}
 
 
 class Keys(Section):

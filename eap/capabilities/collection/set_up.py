@@ -9,8 +9,8 @@ from eap.capabilities.collection.state import Installed, ReportLayout, Reports
 from eap.events.model import to_json
 from eap.host.errors import GemError, Refused, Unsupported
 from eap.host.tool import Tool
-from eap.secs.acks import Ack
-from eap.secs.items import BOOLEAN, WIDTHS, L
+from eap.secs.acks import NO_CODE, Ack
+from eap.secs.items import BOOLEAN, WIDTHS, Item, L
 from eap.secs.shapes import Id, id_key
 
 T = TypeVar("T")
@@ -25,7 +25,12 @@ def fingerprint(tool: Tool) -> str:
     events = [
         (each.id, [config.variables[name].id for name in each.report]) for each in config.events.values()
     ]
-    wanted = (sorted(events, key=str), config.formats.model_dump(), status.model, status.software)
+    wanted = (
+        sorted(events, key=str),
+        config.formats.model_dump(exclude={"arrays"}),
+        status.model,
+        status.software,
+    )
     return hashlib.sha256(to_json(wanted)).hexdigest()[:32]
 
 
@@ -65,6 +70,8 @@ class _Setup:
         self.events = list(self._config.events)
         self.reports: dict[str, Id] = {}
         self.warnings: list[str] = []
+        self._lacks: set[int] = set()
+        """Functions of stream 2 that it has not understood in their simplest form either."""
         self._defined: dict[Id, ReportLayout] = {}
         self._taken: set[Id] = {id_key(each) for each in self._config.reports}
 
@@ -74,10 +81,12 @@ class _Setup:
             if not (ack := await enable_events(tool, (), enable=False)).accepted:
                 raise Refused("S2F38", ack)
         except GemError as error:
+            self._lacks |= {37} if isinstance(error, Unsupported) else set()
             self._warn(f"the tool would not disable all events ({error}).")
         try:
             await tool.expect_accepted("DRACK", 2, 33, L(tool.data_id(), L()))
         except GemError as error:
+            self._lacks |= {33} if isinstance(error, Unsupported) else set()
             self._warn(f"the tool would not delete all reports ({error}).")
 
     async def define(self) -> None:
@@ -85,7 +94,9 @@ class _Setup:
         wanted = {name: layout for name, layout in wanted.items() if layout}
         try:
             refused = await self._define_for(wanted)
-            doubtful = {name: wanted[name] for name, ack in refused.items() if ack.code == _UNKNOWN}
+            doubtful = {
+                name: wanted[name] for name, ack in refused.items() if ack.code in (_UNKNOWN, NO_CODE)
+            }
             if doubtful:
                 unknown = await self._unknown_variables(doubtful)
                 rest = {
@@ -149,7 +160,7 @@ class _Setup:
         entries = (
             L(tool.id("rptid", rptid), tool.ids("vid", (vid for vid, _ in each))) for rptid, each in reports
         )
-        return await tool.acknowledge_of("DRACK", 2, 33, L(tool.data_id(), L(*entries)))
+        return await self._ask("DRACK", 33, L(tool.data_id(), L(*entries)))
 
     async def _unknown_variables(self, reports: dict[str, ReportLayout]) -> set[tuple[Id, str | None]]:
         scratch = self._rptid_for(())
@@ -182,10 +193,15 @@ class _Setup:
         entries = (
             L(tool.id("ceid", events[name].id), tool.ids("rptid", each)) for name, each in links.items()
         )
-        return await tool.acknowledge_of("LRACK", 2, 35, L(tool.data_id(), L(*entries)))
+        return await self._ask("LRACK", 35, L(tool.data_id(), L(*entries)))
 
     async def _enable(self, names: Sequence[str]) -> Ack:
-        return await enable_events(self._tool, (self._config.events[name].id for name in names))
+        ceids = self._tool.ids("ceid", (self._config.events[name].id for name in names))
+        return await self._ask("ERACK", 37, L(BOOLEAN(True), ceids))
+
+    async def _ask(self, name: str, function: int, item: Item) -> Ack:
+        ask = self._tool.acknowledge_of if function in self._lacks else self._tool.verdict_on
+        return await ask(name, 2, function, item)
 
     async def _enable_with_filler(self, name: str) -> bool:
         """Some tools enable only an event that has a report. Give it one that we will not read."""

@@ -5,7 +5,7 @@ from msgspec import Struct
 from eap.config.fields import Section
 from eap.events.reports import ReportReader
 from eap.host.state import ToolState
-from eap.secs.shapes import Id
+from eap.secs.shapes import Id, id_key
 
 ReportLayout = tuple[tuple[Id, str | None], ...]
 """Each variable's id and name. A filler has no name."""
@@ -30,6 +30,7 @@ class Reports(ToolState):
         record = self.record
         self.installed: Installed | None = await record.recall("installed", Installed | None, None)
         self.reader = ReportReader(record.config)
+        self._note_links()
         self.layouts: dict[Id, ReportLayout] = {}
         for rptid, (_, layout) in (
             await record.journal.definitions(record.id, "report", ReportLayout)
@@ -40,6 +41,11 @@ class Reports(ToolState):
     def note_installed(self, installed: Installed) -> None:
         self.installed = installed
         self.record.remember("installed", installed)
+        self._note_links()
+
+    def _note_links(self) -> None:
+        if self.installed and self.installed.fingerprint:
+            self.reader.linked = {id_key(ceid): rptid for ceid, rptid in self.installed.links}
 
     def define(self, rptid: Id, layout: ReportLayout) -> None:
         if self.layouts.get(rptid) != layout:

@@ -9,7 +9,8 @@ from eap.secs.shapes import Id, elements, fields, read_id
 
 
 class _Connection:
-    is_set_up = False
+    set_up_at: int | None = None
+    """The count of the tool's greetings."""
 
 
 async def ensure_reports(tool: Tool) -> None:
@@ -22,7 +23,7 @@ async def ensure_reports(tool: Tool) -> None:
         tool.log.debug("the tool still has our reports")
     else:
         await set_up_reports(tool)
-    tool[_Connection].is_set_up = True
+    tool[_Connection].set_up_at = tool.greetings
 
 
 async def _still_there(tool: Tool, installed: Installed) -> bool:
@@ -37,8 +38,8 @@ async def _still_there(tool: Tool, installed: Installed) -> bool:
         except (Unsupported, SecsError):
             continue
     if verdict is None:
-        # It cannot say. But a tool that restarts drops its TCP connection, and this one has not.
-        return tool[_Connection].is_set_up and not tool.session.channel.has_blocks
+        # It cannot say. But a tool that restarts drops its TCP connection or greets us, and this one has not.
+        return tool[_Connection].set_up_at == tool.greetings and not tool.session.channel.has_blocks
     # Neither message shows whether an event is enabled, and enabling again disturbs nothing.
     ceids = [ceid for ceid, _ in installed.links]
     try:

@@ -1,11 +1,17 @@
-"""Remote commands, by S2F41 or S2F49."""
+"""Remote commands, by S2F21, S2F41 or S2F49."""
 
-from collections.abc import Iterator
+import contextlib
+from collections.abc import Awaitable, Callable, Iterator
+from functools import partial
 from typing import Any
 
 from eap.capabilities.commands.settings import Command, build_pairs
+from eap.events.model import Event
+from eap.events.reports import Reading
+from eap.host.record import ToolRecord
+from eap.host.state import ToolState
 from eap.host.tool import Tool
-from eap.secs.acks import Ack, read_ack
+from eap.secs.acks import Ack
 from eap.secs.items import U1, Item, L
 
 
@@ -17,7 +23,9 @@ async def send_command(
     pairs = build_pairs(declared.parameters, parameters, tool.config.encoding, "parameters")
     doubts = tool.record.doubts
     acknowledged = doubts.acknowledged()
-    if declared.enhanced:
+    if declared.message == "S2F21":
+        reply = await tool.ask(2, 21, rcmd)
+    elif declared.enhanced:
         reply = await tool.ask(2, 49, L(tool.data_id(), tool.text(declared.object), rcmd, pairs))
     else:
         reply = await tool.ask(2, 41, L(rcmd, pairs))
@@ -26,7 +34,9 @@ async def send_command(
         doubts.confirm(acknowledged)
         tool.record.remember("doubts", doubts.all)
     details = reply.items[1].items if reply and len(reply.items) > 1 else ()
-    return read_ack("HCACK", reply), [fault for each in details for fault in _faults(tool, each, "")]
+    return tool.config.ack("CMDA" if declared.message == "S2F21" else "HCACK", reply), [
+        fault for each in details for fault in _faults(tool, each, "")
+    ]
 
 
 def _faults(tool: Tool, item: Item, path: str) -> Iterator[dict[str, Any]]:
@@ -39,3 +49,34 @@ def _faults(tool: Tool, item: Item, path: str) -> Iterator[dict[str, Any]]:
             yield from _faults(tool, each, path if named else f"{path}[{index}]")
     elif isinstance(code := tool.values().read(item), int) and code:
         yield {"name": path, "code": code, "meaning": Ack("CEPACK", code).meaning}
+
+
+class Endings(ToolState):
+    """Hears the events that end a command."""
+
+    def __init__(self, record: ToolRecord) -> None:
+        super().__init__(record)
+        self._listeners: list[Callable[[Event], None]] = []
+
+    def after_reading(self, reading: Reading, time_ms: int) -> list[Event]:
+        for listener in self._listeners:
+            listener(reading.event)
+        return []
+
+    @contextlib.contextmanager
+    def awaited(self, tool: Tool, declared: Command) -> Iterator[Callable[[], Awaitable[Event]]]:
+        """Enter it before sending: the event may come ahead of the reply. The first one counts."""
+        key, heard = object(), False
+
+        def listen(event: Event) -> None:
+            nonlocal heard
+            is_live = "ceid" in event.data and "spooled" not in event.data
+            if is_live and not heard and event.data.get("name") in declared.done + declared.failed:
+                heard = tool.announce(key, event)
+
+        self._listeners.append(listen)
+        try:
+            with tool.expecting(key):
+                yield partial(tool.wait_for, key, f"the event {' or '.join(declared.done)}", declared.timeout)
+        finally:
+            self._listeners.remove(listen)

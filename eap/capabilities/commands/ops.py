@@ -2,19 +2,21 @@
 
 from typing import Any, Final
 
-from eap.capabilities.commands.messages import send_command
-from eap.capabilities.commands.settings import Keys
+from eap.capabilities.commands.messages import Endings, send_command
+from eap.capabilities.commands.settings import Keys, build_pairs, check_names
 from eap.config.problems import suggest
 from eap.config.tool import ToolConfig
 from eap.events.arguments import Arguments, Refusal
 from eap.host.control import read_states
-from eap.host.op import Call, Ops, outcome
+from eap.host.op import Call, Failure, Ops, outcome
 from eap.models import MODELS
 from eap.models.model import state_name
+from eap.secs.errors import EncodeError
 
 OPS: Final = Ops()
 
 
+_LATER: Final = 4
 _USUAL_NAMES: Final = {"local": "LOCAL", "remote": "REMOTE", "recipe_select": "PP-SELECT"}
 
 
@@ -29,6 +31,23 @@ def _urgency(config: ToolConfig, arguments: Command) -> str | None:
     return arguments.name if declared and declared.is_urgent(arguments.name) else None
 
 
+def _foresee(config: ToolConfig, arguments: dict[str, Any], whole: bool) -> str | None:
+    commands, name, given = config.of(Keys).commands, arguments["name"], arguments.get("parameters") or {}
+    if name not in commands:
+        return (
+            f"the command `{name}` is not declared. {suggest(name, commands, 'Declare it under `commands`.')}"
+        )
+    try:
+        shapes = commands[name].parameters
+        if whole:
+            build_pairs(shapes, given, config.encoding, "parameters")
+        elif isinstance(given, dict):
+            check_names(shapes, given, "parameters")
+    except EncodeError as error:
+        return f"{name}: {error}"
+    return None
+
+
 def _forbidding_state(call: Call, name: str, states: tuple[str, ...]) -> str | None:
     """The tool's state, if its model knows that state and the command is not valid there."""
     model = MODELS.get(call.record.config.state_model or "")
@@ -39,7 +58,7 @@ def _forbidding_state(call: Call, name: str, states: tuple[str, ...]) -> str | N
     return state if valid and state not in model.within(*valid) else None
 
 
-@OPS.changing("command", urgency=_urgency)
+@OPS.changing("command", urgency=_urgency, check=_foresee)
 async def command(call: Call, arguments: Command) -> Any:
     declared = {**call.default_commands, **call.record.config.of(Keys).commands}
     if arguments.name not in declared:
@@ -50,8 +69,16 @@ async def command(call: Call, arguments: Command) -> Any:
         await read_states(call.tool)  # what we know may be out of date
         if state := _forbidding_state(call, name, declared[name].states):
             raise Refusal(f"{name} is not valid while the tool is in {state}")
-    ack, faults = await send_command(call.tool, name, arguments.parameters or {}, declared[name])
-    return outcome(ack, **({"parameters": faults} if faults else {}))
+    with call.record[Endings].awaited(call.tool, declared[name]) as ending:
+        ack, faults = await send_command(call.tool, name, arguments.parameters or {}, declared[name])
+        result = outcome(ack, **({"parameters": faults} if faults else {}))
+        if ack.code != _LATER or not declared[name].done:
+            return result
+        event = (await ending()).data
+    result |= {"event": event["name"], "values": event["values"]}
+    if event["name"] in declared[name].failed:
+        raise Failure(f"the tool accepted {name}, and then reported {event['name']}", result)
+    return result
 
 
 def _with_role(config: ToolConfig, role: str) -> str:

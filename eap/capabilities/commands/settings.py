@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Final, Literal, Self
 
-from pydantic import BeforeValidator, PlainValidator, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, ValidationError, model_validator
 
-from eap.config.fields import Lower, Name, OneOrMany, Section, ToolsId, one_of, whole_number
+from eap.config.fields import Lower, Name, OneOrMany, Seconds, Section, ToolsId, one_of, whole_number
 from eap.config.problems import Problem, suggest
 from eap.config.tool import ToolConfig
 from eap.config.tree import Map, locate
@@ -34,6 +34,12 @@ class Shape:
     min: float | None = None
     max: float | None = None
     choices: tuple[Any, ...] = ()
+
+    @property
+    def takes_text(self) -> bool:
+        return self.format in TEXTS or (
+            bool(self.elements) and all(each.takes_text for each in self.elements)
+        )
 
 
 class _Details(Section):
@@ -100,16 +106,20 @@ def build(shape: Shape, value: Any, encoding: str, where: str) -> Item:
     return L(*(build(each, value[at], encoding, f"{where}[{at}]") for at, each in enumerate(shapes)))
 
 
-def build_pairs(shapes: Mapping[str, Shape], values: Any, encoding: str, where: str) -> Item:
-    """In the order of the declaration, which some tools depend on."""
-    if not isinstance(values, dict):
-        raise EncodeError(f"`{where}`: {to_shown(values)} is no object of names and values")
+def check_names(shapes: Mapping[str, Shape], values: dict[str, Any], where: str) -> None:
     for name in values:
         if name not in shapes:
             raise EncodeError(f"`{where}.{name[:60]}` is not declared. {suggest(name, shapes)}")
     for name, shape in shapes.items():
         if name not in values and not shape.optional:
             raise EncodeError(f"`{where}.{name}` is missing")
+
+
+def build_pairs(shapes: Mapping[str, Shape], values: Any, encoding: str, where: str) -> Item:
+    """In the order of the declaration, which some tools depend on."""
+    if not isinstance(values, dict):
+        raise EncodeError(f"`{where}`: {to_shown(values)} is no object of names and values")
+    check_names(shapes, values, where)
     given = (name for name in shapes if name in values)
     return L(
         *(
@@ -122,13 +132,19 @@ def build_pairs(shapes: Mapping[str, Shape], values: Any, encoding: str, where: 
 class Command(Section):
     id: ToolsId | None = None
     """RCMD, where it differs from the command's name."""
-    message: Annotated[str, PlainValidator(one_of(["S2F41", "S2F49"], "command message"))] | None = None
+    message: Annotated[str, PlainValidator(one_of(["S2F21", "S2F41", "S2F49"], "command message"))] | None = (
+        None
+    )
     object: str = ""
     role: Annotated[Literal["local", "remote", "recipe_select", "material_usage"], Lower] | None = None
     urgent: bool | None = None
     states: Annotated[tuple[Name, ...], OneOrMany] = ()
     """Where it is valid, if that is not what the tool's state model says."""
-    parameters: dict[Name, Annotated[Shape, PlainValidator(read_shape)]] = {}
+    done: Annotated[tuple[Name, ...], OneOrMany] = ()
+    failed: Annotated[tuple[Name, ...], OneOrMany] = ()
+    """The events that end it, after "will finish later"."""
+    timeout: Seconds = 60
+    parameters: dict[Annotated[str, Field(max_length=200)], Annotated[Shape, PlainValidator(read_shape)]] = {}
 
     @property
     def enhanced(self) -> bool:
@@ -143,6 +159,12 @@ class Command(Section):
     def _id_fits(self) -> Self:
         if isinstance(self.id, int) and not 0 <= self.id <= 255:
             raise ValueError("a numeric command id is sent as U1. Make it 0 to 255, or put it in quotes.")
+        if self.message == "S2F21" and (self.parameters or self.object):
+            raise ValueError("S2F21 has only the command's name. Remove its parameters, or use S2F41.")
+        if self.failed and not self.done:
+            raise ValueError("with `failed` alone we would wait in vain when all goes well. Add `done`.")
+        if both := set(self.done) & set(self.failed):
+            raise ValueError(f"`{min(both)}` stands under both `done` and `failed`. Keep one.")
         return self
 
 
@@ -157,6 +179,12 @@ def check(tool: ToolConfig, tree: Map) -> Iterator[Problem]:
     model = MODELS.get(tool.state_model or "")
     known = {*model.states, *model.groups} if model else set()
     for name, command in tool.of(Keys).commands.items():
+        events = [*tool.events, *(each for each, own in tool.setting("messages", {}).items() if own.receive)]
+        for event in (*command.done, *command.failed):
+            if event not in events:
+                fix = suggest(event, events, "Add it under `events`.")
+                key = "done" if event in command.done else "failed"
+                yield Problem(locate(tree, ("commands", name, key)), f"no event is named `{event}`. {fix}")
         for state in (each for each in command.states if state_name(each) not in known):
             fix = suggest(state_name(state), sorted(known), "Name one of the `state_model`'s.")
             yield Problem(locate(tree, ("commands", name, "states")), f"there is no state `{state}`. {fix}")

@@ -117,7 +117,15 @@ async def _fetch(tool: Tool, datalog: Datalog) -> None:
         4096 if tool.session.channel.has_blocks else min(_READ_BYTES, tool.config.limits.message_bytes // 2)
     )
     handle, name = U4(next(tool[Transfers].handles)), tool.text(datalog.name)
-    reads = pull(tool.ask, handle, name, datalog.checkpoint, size, more_may_come if datalog.live else None)
+    reads = pull(
+        tool.ask,
+        handle,
+        name,
+        datalog.checkpoint,
+        size,
+        more_may_come if datalog.live else None,
+        tool.config.ack,
+    )
     async with contextlib.aclosing(reads):
         async for pieces, checkpoint in reads:
             new = b"".join(pieces)

@@ -11,4 +11,5 @@ CAPABILITY: Final = Capability(
     checks=(settings.check,),
     meanings=dict.fromkeys(("alarm.set", "alarm.cleared"), classify),
     states=(Detector,),
+    publishes=("stop.began", "stop.explained", "stop.ended"),
 )

@@ -1,16 +1,15 @@
 """A tool's `detection`, and the class of an error that comes as an event."""
 
 from collections.abc import Iterator
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from eap.config.fields import Lower, Name, OneOrMany, Seconds, Section, Whole
+from eap.config.fields import Name, OneOrMany, Seconds, Section, Severity, Whole
 from eap.config.problems import Problem, suggest
 from eap.config.tool import ToolConfig
 from eap.config.tree import Map, locate
 
-Severity = Annotated[Literal["warning", "error", "critical"], Lower]
 Names = Annotated[tuple[Name, ...], OneOrMany]
 
 

@@ -10,4 +10,5 @@ CAPABILITY: Final = Capability(
     setup_keys=(Setup,),
     states=(Description,),
     start_up=(Step("reading the dictionary", refresh_dictionary, "last"),),
+    publishes=("dictionary.changed",),
 )

@@ -39,7 +39,8 @@ def describe(tool: ToolConfig, listed: Dictionary | None = None) -> Json:
         "events": events,
         "alarms": _alarms(tool, listed),
         "traces": {
-            name: each.model_dump(exclude_none=True) for name, each in tool.setting("traces", {}).items()
+            name: each.model_dump(exclude_none=True, exclude=None if each.poll else {"poll"})
+            for name, each in tool.setting("traces", {}).items()
         },
         "state_models": _state_models(tool),
         "modules": _modules(tool),

@@ -6,4 +6,9 @@ from eap.capabilities.e10 import ops, settings
 from eap.capabilities.e10.recorder import E10Recorder
 from eap.host.capability import Capability
 
-CAPABILITY: Final = Capability(keys=(settings.Keys,), states=(E10Recorder,), ops=ops.OPS)
+CAPABILITY: Final = Capability(
+    keys=(settings.Keys,),
+    states=(E10Recorder,),
+    ops=ops.OPS,
+    publishes=("e10.set", "e10.cleared"),
+)

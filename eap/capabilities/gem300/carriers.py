@@ -12,7 +12,6 @@ from eap.host.control import read_states
 from eap.host.op import Call, Ops, outcome
 from eap.host.replies import read_attributes, read_status
 from eap.host.tool import Tool
-from eap.secs.acks import read_ack
 from eap.secs.errcodes import read_errors
 from eap.secs.gem300 import ACCESSING_STATES, SUBSTRATE_STATES, VERIFICATION_STATES, access_mode_of
 from eap.secs.items import U1, Item, L
@@ -189,7 +188,7 @@ async def access_mode(call: Call, arguments: AccessMode) -> Any:
         errors += [
             {"port": tool.values().read(port), **each} for each in read_errors(L(*pair), tool.values())
         ]
-    return outcome(read_ack("CAACK", reply), errors=errors)
+    return outcome(tool.config.ack("CAACK", reply), errors=errors)
 
 
 class PortGroup(Arguments):

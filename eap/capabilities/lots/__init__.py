@@ -14,4 +14,5 @@ CAPABILITY: Final = Capability(
     states=(LotTracker,),
     start_up=(Step("reading the lot", read_lot, at_heartbeat=True),),
     while_connected=(keep_asking,),
+    publishes=("lot.corrected", "lot.counting"),
 )

@@ -1,25 +1,15 @@
-"""The tool fetches and returns them by stream 12, fetches XML by S14F1, and reports XML in events."""
+"""The tool fetches and returns maps by stream 12."""
 
 import asyncio
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, Final, TypeVar
 
 from eap.capabilities.maps.download import Download
-from eap.capabilities.maps.e142 import read_xml
 from eap.capabilities.maps.given import Given, file_for, read_file
 from eap.capabilities.maps.grid import Grid, MapError
 from eap.capabilities.maps.items import ARRAY, COORDINATES, FORMAT_NAMES, ROWS, optional_int
-from eap.capabilities.maps.objects import (
-    MAP_DATA,
-    UNKNOWN_ATTRIBUTE,
-    UNKNOWN_TYPE,
-    Error,
-    is_substrate,
-    status,
-)
 from eap.capabilities.maps.settings import Maps
 from eap.capabilities.maps.stored import StoredMaps
 from eap.capabilities.maps.upload import Upload
@@ -27,12 +17,11 @@ from eap.config.files import read_text_file
 from eap.config.problems import ConfigError
 from eap.config.tool import ToolConfig
 from eap.events.model import Event
-from eap.events.reports import Reading
 from eap.host.arrival import ACCEPTED, Answer, Arrival, Handlers
 from eap.host.tool import Tool
 from eap.secs.errors import SecsError
-from eap.secs.items import A, B, Format, Item, L
-from eap.secs.shapes import elements, fields, read_int
+from eap.secs.items import B, Item, L
+from eap.secs.shapes import fields, read_int
 
 T = TypeVar("T")
 
@@ -43,8 +32,6 @@ MAX_PUBLISHED: Final = 200_000
 
 _FORMATS: Final = {7: ROWS, 9: ARRAY, 11: COORDINATES, 13: ROWS, 15: ARRAY, 17: COORDINATES}
 _MAP_ERRORS: Final = {0: "id not found", 1: "bad data", 2: "format error"}
-_TYPES: Final = ("Wafer", "Frame", "Strip", "Tray")
-_UNKNOWN_INSTANCE: Final = 3
 
 
 @dataclass
@@ -64,7 +51,7 @@ def _keep(under_way: dict[str, T], substrate: str, transfer: T) -> None:
         del under_way[next(iter(under_way))]
 
 
-def _failed(tool: Tool, arrival: Arrival, substrate: str | None, error: object) -> Event:
+def failed(tool: Tool, arrival: Arrival, substrate: str | None, error: object) -> Event:
     tool.log.warning("a map failed", substrate=substrate, message=arrival.message.name, why=str(error))
     return tool.record.event(
         "map.failed", substrate=substrate, message=arrival.message.name, error=str(error)
@@ -87,14 +74,14 @@ def _from_folder(config: ToolConfig, substrate: str) -> Given | None:
         raise MapError(f"{folder / name}: {error}") from None
 
 
-async def _fetch(tool: Tool, arrival: Arrival, substrate: str, convert: Callable[[Given], T]) -> T | Event:
+async def fetch(tool: Tool, arrival: Arrival, substrate: str, convert: Callable[[Given], T]) -> T | Event:
     """The substrate's map in the form that the tool wants, or the event that says why not."""
     try:
         given = await tool.record[StoredMaps].newest(substrate, "given")
         if given := given or await asyncio.to_thread(_from_folder, tool.config, substrate):
             return await asyncio.to_thread(convert, given)
     except (MapError, SecsError) as error:
-        return _failed(tool, arrival, substrate, error)
+        return failed(tool, arrival, substrate, error)
     return tool.record.event("map.missing", substrate=substrate, message=arrival.message.name)
 
 
@@ -105,7 +92,7 @@ async def _on_set_up_asked(tool: Tool, arrival: Arrival) -> Answer:
         download = Download(given.as_grid(substrate, tool.config.of(Maps).overlay), arrival.item, tool.config)
         return download, download.set_up()
 
-    found = await _fetch(tool, arrival, substrate, prepare)
+    found = await fetch(tool, arrival, substrate, prepare)
     tool[_UnderWay].downloads.pop(substrate, None)
     tool[_UnderWay].uploads.pop(substrate, None)
     if isinstance(found, Event):
@@ -118,10 +105,10 @@ async def _on_set_up_asked(tool: Tool, arrival: Arrival) -> Answer:
 async def _on_data_asked(tool: Tool, arrival: Arrival) -> Answer:
     substrate, format = _substrate(tool, arrival.item), _FORMATS[arrival.message.function]
     if (download := tool[_UnderWay].downloads.get(substrate)) is None:
-        found = await _fetch(
+        found = await fetch(
             tool, arrival, substrate, lambda _: "no S12F3 has said in which origin and rotation"
         )
-        return Answer(L(), [found if isinstance(found, Event) else _failed(tool, arrival, substrate, found)])
+        return Answer(L(), [found if isinstance(found, Event) else failed(tool, arrival, substrate, found)])
     with_bins = optional_int(fields(arrival.item, 3, "the request", least=1)[2], "SDBIN", 0) == 0
     body = await asyncio.to_thread(download.data, format, with_bins=with_bins)
     summary = await asyncio.to_thread(download.grid.summary)
@@ -136,7 +123,7 @@ async def _on_set_up(tool: Tool, arrival: Arrival) -> Answer:
         _keep(tool[_UnderWay].uploads, substrate, Upload.announced(arrival.item, tool.config))
     except (MapError, SecsError) as error:
         tool[_UnderWay].downloads.pop(substrate, None)  # its geometry must not stand in for this one
-        return Answer(B(1), [_failed(tool, arrival, substrate, error)])
+        return Answer(B(1), [failed(tool, arrival, substrate, error)])
     return Answer(ACCEPTED)
 
 
@@ -151,7 +138,7 @@ async def _on_inquiry(tool: Tool, arrival: Arrival) -> Answer:
         code, why = 3, "it is over `limits.message_bytes`"
     else:
         return Answer(ACCEPTED)
-    return Answer(B(code), [_failed(tool, arrival, substrate, why)])
+    return Answer(B(code), [failed(tool, arrival, substrate, why)])
 
 
 async def _on_data(tool: Tool, arrival: Arrival) -> Answer:
@@ -163,22 +150,22 @@ async def _on_data(tool: Tool, arrival: Arrival) -> Answer:
             Upload.returning(tool[_UnderWay].downloads[substrate], tool.config),
         )
     if (upload := tool[_UnderWay].uploads.get(substrate)) is None:
-        return Answer(B(2), [_failed(tool, arrival, substrate, "no S12F1 has described it")])
+        return Answer(B(2), [failed(tool, arrival, substrate, "no S12F1 has described it")])
     try:
         grid = await asyncio.to_thread(upload.add, format, arrival.item)
     except (MapError, SecsError) as error:
-        return Answer(B(1), [_failed(tool, arrival, substrate, error)])
-    about = await asyncio.to_thread(_about, grid)
-    return Answer(ACCEPTED, [_returned(tool, substrate, grid, format=FORMAT_NAMES[format], **about)])
+        return Answer(B(1), [failed(tool, arrival, substrate, error)])
+    about = await asyncio.to_thread(about_grid, grid)
+    return Answer(ACCEPTED, [returned(tool, substrate, grid, format=FORMAT_NAMES[format], **about)])
 
 
-def _about(grid: Grid) -> dict[str, Any]:
+def about_grid(grid: Grid) -> dict[str, Any]:
     return (
         grid.summary() | grid.public() | ({"rows": None} if grid.width * grid.height > MAX_PUBLISHED else {})
     )
 
 
-def _returned(tool: Tool, substrate: str, grid: Grid, **data: Any) -> Event:
+def returned(tool: Tool, substrate: str, grid: Grid, **data: Any) -> Event:
     event = tool.record.event("map.received", substrate=substrate, **data)
     tool.record[StoredMaps].add(substrate, "returned", Given(grid), event.data["lot"])
     return event
@@ -187,68 +174,7 @@ def _returned(tool: Tool, substrate: str, grid: Grid, **data: Any) -> Event:
 async def _on_complaint(tool: Tool, arrival: Arrival) -> Answer:
     maper, datlc = fields(arrival.item, 2, "S12F19", least=1)
     why = f"the tool says: {_MAP_ERRORS.get(read_int(maper, 'MAPER'), 'error')}, at byte {tool.values().read(datlc)}"
-    return Answer(events=[_failed(tool, arrival, next(reversed(tool[_UnderWay].downloads), None), why)])
-
-
-async def _on_objects_asked(tool: Tool, arrival: Arrival) -> Answer:
-    """S14F1. Substrates, with their MapData, are the only objects that the host has."""
-    text = tool.values().text
-    _, objtype, ids, filters, attributes = fields(arrival.item, 5, "S14F1", least=3)
-    if not is_substrate(text(objtype)):
-        return Answer(_objects([], [UNKNOWN_TYPE]))
-    if attributes.count and MAP_DATA not in map(text, elements(attributes, "the attributes")):
-        return Answer(_objects([], [UNKNOWN_ATTRIBUTE]))
-    if not 0 < len(elements(ids, "the ids")) <= MAX_UNDER_WAY:
-        return Answer(_objects([], [(_UNKNOWN_INSTANCE, f"name 1 to {MAX_UNDER_WAY} substrates")]))
-    said = [text(fields(each, 2, "a filter")[1]) for each in elements(filters, "the filters")]
-    type = next((each for each in _TYPES if each in said), "Strip")
-    found, errors, events = [], [], []
-    for id in ids.items:
-        substrate = text(id) or ""
-        xml = await _fetch(tool, arrival, substrate, partial(_as_xml, substrate, type))
-        if isinstance(xml, Event):
-            errors.append((_UNKNOWN_INSTANCE, "no map for this substrate"))
-            events.append(xml)
-        else:
-            found.append(L(id, L(L(A(MAP_DATA), xml[0]))))
-            events.append(tool.record.event("map.sent", substrate=substrate, format="e142", **xml[1]))
-    return Answer(_objects(found, errors), events)
-
-
-def _as_xml(substrate: str, type: str, given: Given) -> tuple[Item, dict[str, Any]]:
-    # Character references mean the same in whatever encoding the XML declares.
-    xml = given.as_xml(substrate, type).encode("ascii", "xmlcharrefreplace")
-    return Item(Format.A, xml), next(iter(given.grids(substrate).values())).summary()
-
-
-def _objects(found: list[Item], errors: list[Error]) -> Item:
-    return L(L(*found), status(errors))
-
-
-async def read_reported(tool: Tool, arrival: Arrival, reading: Reading) -> Callable[[], list[Event]]:
-    """The XML maps in an event report. What it gives stores them, and must be called within the commit."""
-    xml = reading.first("map")
-    if xml is None:
-        return list
-
-    def read() -> list[tuple[str, Grid, dict[str, Any]]]:
-        turned = [(each, each.grid.turned_to(0)) for each in read_xml(str(xml))]
-        return [(each.substrate, grid, {"overlay": each.name, **_about(grid)}) for each, grid in turned]
-
-    try:
-        maps = await asyncio.to_thread(read)
-    except MapError as error:
-        failure = _failed(tool, arrival, None, error)
-        return lambda: [failure]
-
-    def store() -> list[Event]:
-        data = reading.event.data
-        if "redelivered" in data:
-            return []
-        shared = {key: data[key] for key in ("lot", "spooled") if key in data}
-        return [_returned(tool, id, grid, format="e142", **about, **shared) for id, grid, about in maps]
-
-    return store
+    return Answer(events=[failed(tool, arrival, next(reversed(tool[_UnderWay].downloads), None), why)])
 
 
 MESSAGES: Final[Handlers] = {
@@ -258,5 +184,4 @@ MESSAGES: Final[Handlers] = {
     **dict.fromkeys([(12, 7), (12, 9), (12, 11)], _on_data),
     **dict.fromkeys([(12, 13), (12, 15), (12, 17)], _on_data_asked),
     (12, 19): _on_complaint,
-    (14, 1): _on_objects_asked,
 }

@@ -3,6 +3,7 @@
 from typing import Any, Final
 
 from eap.capabilities.recipes import messages, ops, settings
+from eap.capabilities.recipes.changes import Unchecked, keep_checking
 from eap.capabilities.recipes.library import Library
 from eap.config.tool import ToolConfig
 from eap.events.reports import Reading
@@ -32,9 +33,17 @@ CAPABILITY: Final = Capability(
     first_event_roles=("recipe.changed",),
     event_roles=("recipe.selected",),
     meanings={"recipe.changed": _recipe_changed, "recipe.selected": _recipe_selected},
-    states=(Library,),
+    states=(Library, Unchecked),
     messages=messages.MESSAGES,
-    on_event={"recipe.changed": messages.check_after_change},
     start_up=(Step("resetting data sets", messages.reset_data_sets, "last"),),
+    while_ready=(keep_checking,),
     ops=ops.OPS,
+    publishes=(
+        "recipe.checked",
+        "recipe.verified",
+        "recipe.received",
+        "recipe.sent",
+        "recipe.missing",
+        "recipe.failed",
+    ),
 )

@@ -1,6 +1,8 @@
 """The recipe library: every version of every recipe, by the hash of its content."""
 
 import hashlib
+import re
+from pathlib import PurePosixPath
 from typing import Any
 
 from msgspec import Struct
@@ -23,9 +25,24 @@ class Recipe(Struct, frozen=True):
     """Formatted: MDLN and SOFTREV. Stream 15: the attributes."""
 
     @property
+    def is_empty(self) -> bool:
+        return not self.content.count
+
+    @property
     def hash(self) -> str:
         """Of a body's bytes, whatever their format: so it is what `sha256sum` says of the file."""
         return hashlib.sha256(self.content.data or encode(self.content)).hexdigest()
+
+
+def is_near(one: str, other: str) -> bool:
+    """Tools change a name's letter case, and add or drop its folder or extension."""
+    first, second = (PurePosixPath(each.strip().casefold().replace("\\", "/")) for each in (one, other))
+    if first.parent != second.parent and PurePosixPath() not in (first.parent, second.parent):
+        return False
+    extension = re.compile(r"\.[a-z][a-z0-9]{0,5}$")
+    return first.name in (second.name, extension.sub("", second.name)) or second.name == extension.sub(
+        "", first.name
+    )
 
 
 class Library(ToolState):
@@ -61,6 +78,16 @@ class Library(ToolState):
             dict(zip(keys, row, strict=True)) | {"time": stamp_ms(row[4]), "approved": bool(row[6])}
             for row in rows
         ]
+
+    async def approved_near(self, name: str) -> list[Recipe]:
+        """The approved version of this name, or else those of the names that the tool may mean by it."""
+        if exact := await self.get(name):
+            return [exact]
+        sql = "SELECT name FROM recipe_versions WHERE library = ? AND approved IS NOT NULL"
+        near = [
+            await self.get(each) for (each,) in await self._store.rows(sql, self.name) if is_near(each, name)
+        ]
+        return [each for each in near if each]
 
     async def version_of(self, recipe: Recipe) -> dict[str, Any]:
         key = (recipe.hash, recipe.form)

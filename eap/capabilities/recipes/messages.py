@@ -1,28 +1,25 @@
 """Recipe transfers that the tool starts. What it sends is kept, never approved; it gets only what is."""
 
-from collections.abc import Callable, Coroutine
+from collections.abc import Coroutine
 from typing import Any, Final
 
 from eap.capabilities.recipes import transfers
 from eap.capabilities.recipes.forms import read_name, read_recipe, stream_7_body
 from eap.capabilities.recipes.library import Library, Recipe
 from eap.capabilities.recipes.settings import Recipes
-from eap.events.model import Event
-from eap.events.reports import Reading
 from eap.host import datasets
-from eap.host.arrival import ACCEPTED, Answer, Arrival, Handlers, mark
+from eap.host.arrival import ACCEPTED, TOO_LONG, Answer, Arrival, Handlers, mark
 from eap.host.errors import GemError, Offline
 from eap.host.replies import read_status
 from eap.host.tool import Tool
 from eap.link.errors import TransactionFailed
-from eap.secs.acks import read_ack
 from eap.secs.datasets import TransferRefused
 from eap.secs.errors import SecsError
 from eap.secs.items import INTEGERS, B, L
 from eap.secs.shapes import elements, fields
 
 MAX_TRANSFERS: Final = 8
-_NOT_FOUND, _NO_SPACE, _NO_PERMISSION = B(4), B(2), B(1)
+_NOT_FOUND, _NO_SPACE, _BAD_LENGTH, _NO_PERMISSION = B(4), B(2), B(2), B(1)
 
 
 class _Connection:
@@ -44,11 +41,15 @@ def _form(arrival: Arrival) -> str:
 async def _on_inquiry(tool: Tool, arrival: Arrival) -> Answer:
     length = arrival.item.items[-1] if arrival.item and arrival.item.items else arrival.item
     size = max(length.numbers, default=0) if length and length.format in INTEGERS else 0
-    return Answer(_NO_SPACE if size > tool.config.limits.message_bytes else ACCEPTED)
+    return (
+        Answer(_NO_SPACE, refusal=TOO_LONG) if size > tool.config.limits.message_bytes else Answer(ACCEPTED)
+    )
 
 
 async def _on_sent(tool: Tool, arrival: Arrival) -> Answer:
     recipe = await arrival.compute(lambda: read_recipe(tool, _form(arrival), arrival.item))
+    if recipe.is_empty:
+        return Answer(_BAD_LENGTH, refusal="the recipe is empty")
     tool.record[Library].add(recipe, "tool")
     return Answer(ACCEPTED, [tool.record.event("recipe.received", **_about(recipe))])
 
@@ -57,7 +58,7 @@ async def _on_asked(tool: Tool, arrival: Arrival) -> Answer:
     """S7F5 and S7F25, and S7F41 and S7F43 for large ones."""
     name, large = read_name(tool, arrival.item), arrival.message.function > 40
     recipe = await tool.record[Library].get(name)
-    if recipe is None or (recipe.form == "formatted") != (_form(arrival) == "formatted"):
+    if recipe is None or recipe.is_empty or (recipe.form == "formatted") != (_form(arrival) == "formatted"):
         missing = tool.record.event("recipe.missing", recipe=name, form=_form(arrival))
         return Answer(_NOT_FOUND if large else L(), [missing])
     recipe = Recipe(name, _form(arrival), recipe.content, recipe.extra)
@@ -74,7 +75,9 @@ async def _on_offered(tool: Tool, arrival: Arrival) -> Answer:
 async def _send_large(tool: Tool, recipe: Recipe) -> None:
     ppid = tool.text(recipe.name)
     with datasets.offered(tool, ppid, transfers.large_data(tool, recipe)):
-        if not (ack := read_ack("ACKC13", fields(await tool.ask(13, 1, L(ppid)), 2, "S13F2")[1])).accepted:
+        if not (
+            ack := tool.config.ack("ACKC13", fields(await tool.ask(13, 1, L(ppid)), 2, "S13F2")[1])
+        ).accepted:
             raise TransferRefused("S13F2", ack)
         await datasets.until_fetched(tool, ppid)
     tool.record.publish("recipe.sent", **_about(recipe))
@@ -84,22 +87,10 @@ async def _receive_large(tool: Tool, name: str, form: str) -> None:
     # Some tools follow their offer with an S13F1.
     with tool.expecting(("data set", tool.text(name).data)):
         recipe = await transfers.fetch_large(tool, tool.text(name), form)
+    if recipe.is_empty:
+        raise GemError("the recipe is empty")
     tool.record[Library].add(recipe, "tool")
     tool.record.publish("recipe.received", **_about(recipe))
-
-
-async def check_after_change(tool: Tool, arrival: Arrival, reading: Reading) -> Callable[[], list[Event]]:
-    async def check(name: str) -> None:
-        if approved := await tool.record[Library].get(name):
-            await transfers.check(tool, approved)
-
-    def begin() -> list[Event]:
-        data = reading.event.data
-        if data["recipe"] and data["change"] != "deleted" and not arrival.spooled:
-            _in_background(tool, data["recipe"], check(data["recipe"]))
-        return []
-
-    return begin
 
 
 def _in_background(tool: Tool, name: str, work: Coroutine[Any, Any, None]) -> Answer:
@@ -116,7 +107,7 @@ def _in_background(tool: Tool, name: str, work: Coroutine[Any, Any, None]) -> An
 
     if tool[_Connection].transfers >= MAX_TRANSFERS:
         work.close()
-        return Answer(_NO_PERMISSION)
+        return Answer(_NO_PERMISSION, refusal=f"{MAX_TRANSFERS} transfers are under way")
     tool.spawn(guarded())
     return Answer(ACCEPTED)
 
@@ -132,7 +123,7 @@ async def _on_verified(tool: Tool, arrival: Arrival) -> Answer:
         errors = []
         for entry in elements(fields(arrival.item, 2, "the message", least=1)[1], "the errors"):
             code, step, text = fields(entry, 3, "an error", least=1)
-            if (ack := read_ack("ACKC7A", code)).code:
+            if (ack := tool.config.ack("ACKC7A", code)).code:
                 errors.append(
                     {
                         "code": ack.code,
@@ -144,7 +135,7 @@ async def _on_verified(tool: Tool, arrival: Arrival) -> Answer:
     event = tool.record.event("recipe.verified", recipe=name, errors=errors)
     mark(tool, arrival, event)
     if not arrival.spooled:
-        tool.announce(("verified", name), errors)
+        tool.announce(("verified", name.casefold()), errors)
     return Answer(None, [event])
 
 

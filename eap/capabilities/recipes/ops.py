@@ -13,7 +13,6 @@ from eap.capabilities.recipes.settings import RecipeForm, Recipes
 from eap.events.arguments import Arguments, Refusal
 from eap.host.op import Call, Failure, Ops, outcome
 from eap.host.replies import checked_status, read_objects
-from eap.secs.acks import read_ack
 from eap.secs.items import U1, U4, Item, L
 from eap.secs.shapes import elements, fields
 from eap.secs.typed import from_typed, to_typed
@@ -83,6 +82,12 @@ async def _stored(call: Call, arguments: Stored) -> Recipe:
     return recipe
 
 
+def _not_empty(recipe: Recipe) -> Recipe:
+    if recipe.is_empty:
+        raise Refusal(f"this version of `{recipe.name}` is empty")
+    return recipe
+
+
 class Download(Stored):
     large: bool | None = None
 
@@ -90,7 +95,7 @@ class Download(Stored):
 @OPS.changing("recipe_download")
 async def download(call: Call, arguments: Download) -> Any:
     """From the library to the tool: the approved version, unless another is named."""
-    recipe = await _stored(call, arguments)
+    recipe = _not_empty(await _stored(call, arguments))
     ack, errors = await transfers.download(call.tool, recipe, arguments.large)
     verified = None if errors is None else not errors
     result = outcome(ack, **await _described(call, recipe), verified=verified, errors=errors or [])
@@ -128,7 +133,7 @@ async def delete(call: Call, arguments: Delete) -> Any:
         raise Refusal("an empty list would delete every recipe on the tool. Name each one.")
     names = L(*map(tool.text, arguments.names))
     if _form(call, arguments) != "stream15":
-        return outcome(read_ack("ACKC7", await tool.ask(7, 17, names)))
+        return outcome(tool.config.ack("ACKC7", await tool.ask(7, 17, names)))
     return checked_status(
         tool, "RMACK", await tool.ask(15, 35, L(tool.data_id(), tool.text(""), U1(0), names))
     )
@@ -214,7 +219,7 @@ class Approve(Arguments):
 
 @OPS.changing("recipe_approve", needs="nothing")
 async def approve(call: Call, arguments: Approve) -> Any:
-    recipe = await _stored(call, Stored(name=arguments.name, version=arguments.version))
+    recipe = _not_empty(await _stored(call, Stored(name=arguments.name, version=arguments.version)))
     call.record[Library].approve(arguments.name, arguments.version)
     return await _described(call, recipe)
 

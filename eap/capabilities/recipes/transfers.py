@@ -5,7 +5,7 @@ import contextlib
 from typing import Any, Final
 
 from eap.capabilities.recipes.forms import differences, read_recipe, stream_7_body
-from eap.capabilities.recipes.library import Library, Recipe
+from eap.capabilities.recipes.library import Library, Recipe, is_near
 from eap.capabilities.recipes.settings import Recipes
 from eap.events.reports import Reading
 from eap.host import datasets
@@ -13,7 +13,7 @@ from eap.host.errors import GemError, Refused
 from eap.host.replies import read_status
 from eap.host.tool import Tool
 from eap.link.errors import ReplyTimeout
-from eap.secs.acks import Ack, read_ack
+from eap.secs.acks import Ack
 from eap.secs.codec import encode
 from eap.secs.items import BOOLEAN, Item, L
 from eap.secs.shapes import fields
@@ -38,7 +38,7 @@ async def upload(tool: Tool, name: str, form: str, large: bool | None) -> Recipe
     if tool.config.of(Recipes).large if large is None else large:
         stream, function, code = _ASK_FOR_LARGE[form]
         with tool.expecting(("data set", ppid.data)):
-            if not (ack := read_ack(code, await tool.ask(stream, function, ppid))).accepted:
+            if not (ack := tool.config.ack(code, await tool.ask(stream, function, ppid))).accepted:
                 raise Refused(f"S{stream}F{function + 1}", ack)
             await tool.wait_for(("data set", ppid.data), "the tool's offer of the data set (S13F1)")
         recipe = await fetch_large(tool, ppid, form)
@@ -52,8 +52,10 @@ async def upload(tool: Tool, name: str, form: str, large: bool | None) -> Recipe
         if reply is None or not reply.items:
             raise GemError(f"the tool has no recipe `{name}`, or will not give it")
         recipe = read_recipe(tool, form, reply)
-    if recipe.name != name.strip() and form != "stream15":  # a specifier may come back in its full form
+    if not is_near(recipe.name, name) and form != "stream15":  # a specifier may come back in its full form
         raise GemError(f"we asked for `{name}`, and the tool gave `{recipe.name}`")
+    if recipe.is_empty:
+        raise GemError(f"the tool gave `{name}` with an empty body")
     return Recipe(name, form, recipe.content, recipe.extra)
 
 
@@ -72,12 +74,12 @@ async def download(tool: Tool, recipe: Recipe, large: bool | None) -> tuple[Ack,
     """The tool's code, and the errors of its verification; None where there was none."""
     ppid = tool.text(recipe.name)
     large = tool.config.of(Recipes).large if large is None else large
-    with tool.expecting(("verified", recipe.name.strip())):
+    with tool.expecting(("verified", recipe.name.strip().casefold())):
         if large:
             stream, function, code = _OFFER_LARGE[recipe.form]
             with datasets.offered(tool, ppid, large_data(tool, recipe)):
                 offer = L(ppid, BOOLEAN(True)) if stream == 15 else ppid
-                if (ack := read_ack(code, await tool.ask(stream, function, offer))).accepted:
+                if (ack := tool.config.ack(code, await tool.ask(stream, function, offer))).accepted:
                     await datasets.until_fetched(tool, ppid)
         elif recipe.form == "stream15":
             reply = await tool.ask(
@@ -87,10 +89,12 @@ async def download(tool: Tool, recipe: Recipe, large: bool | None) -> tuple[Ack,
             return ack, errors or None
         else:
             function = 23 if recipe.form == "formatted" else 3
-            ack = read_ack("ACKC7", await tool.ask(7, function, stream_7_body(tool, recipe)))
+            ack = tool.config.ack("ACKC7", await tool.ask(7, function, stream_7_body(tool, recipe)))
         if ack.accepted and tool.config.of(Recipes).verifies and (large or recipe.form == "formatted"):
             with contextlib.suppress(ReplyTimeout):
-                return ack, await tool.wait_for(("verified", recipe.name.strip()), "the verification")
+                return ack, await tool.wait_for(
+                    ("verified", recipe.name.strip().casefold()), "the verification"
+                )
     return ack, None
 
 

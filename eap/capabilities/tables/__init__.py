@@ -26,4 +26,5 @@ CAPABILITY: Final = Capability(
     ops=ops.OPS,
     questions={"defects": (OneEvent, queries.defect_map)},
     lot_page={"defects": queries.defects_of},
+    publishes=("table.stored", "table.sent", "table.missing", "table.refused"),
 )

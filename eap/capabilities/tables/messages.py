@@ -6,7 +6,7 @@ from typing import Any, Final
 from eap.capabilities.tables.stored import Entry, Packed, StoredTables, pack, unpack
 from eap.clock import now_ms
 from eap.events.model import Event, to_json
-from eap.host.arrival import Answer, Arrival, Handlers
+from eap.host.arrival import ACCEPTED, TOO_LONG, Answer, Arrival, Handlers
 from eap.host.record import ToolRecord
 from eap.host.tool import Tool
 from eap.secs import tables
@@ -59,7 +59,11 @@ async def _latest(tool: Tool, type: Item, name: Item) -> tuple[Entry, Table]:
 
 async def _on_inquiry(tool: Tool, arrival: Arrival) -> Answer:
     length = read_int(fields(arrival.item, 3, "S13F11")[2], "DATALENGTH")
-    return Answer(B(_NO_SPACE if length > tool.config.limits.message_bytes else 0))
+    return (
+        Answer(B(_NO_SPACE), refusal=TOO_LONG)
+        if length > tool.config.limits.message_bytes
+        else Answer(ACCEPTED)
+    )
 
 
 async def _on_table(tool: Tool, arrival: Arrival) -> Answer:

@@ -23,13 +23,15 @@ class TraceStart(Arguments):
     period: float | None = None
     group: int | None = None
     variables: list[str] | None = None
+    poll: bool | None = None
 
 
 @OPS.changing("trace_start")
 async def trace_start(call: Call, arguments: TraceStart) -> Any:
     """One of the file, as it is or changed, or a new one. It runs until it is stopped, across restarts."""
     traces, name = call.record[Traces], arguments.name
-    others = {id_key(each.id): other for other, each in (traces.declared | traces.wanted).items()}
+    known = (traces.declared | traces.wanted).items()
+    others = {id_key(each.id): other for other, each in known if each.id is not None}
     base = traces.wanted.get(name) or traces.declared.get(name)
     settings = (
         base.model_dump(exclude={"start"})
@@ -41,16 +43,23 @@ async def trace_start(call: Call, arguments: TraceStart) -> Any:
         "period": arguments.period,
         "group": arguments.group,
         "variables": arguments.variables,
+        "poll": arguments.poll,
     }
     settings |= {key: value for key, value in given.items() if value is not None}
     try:
         trace = Trace.model_validate(settings, context={"variables": call.record.config.variables})
     except ValidationError as failure:
         error = failure.errors()[0]
-        raise Refusal(f"`{error['loc'][0]}`: {error['msg'].removeprefix('Value error, ')}") from None
-    if others.get(id_key(trace.id), name) != name or (base and base.id != trace.id):
+        where = "".join(f"`{each}`: " for each in error["loc"][:1])
+        raise Refusal(where + error["msg"].removeprefix("Value error, ")) from None
+    if base and base.poll != trace.poll:
+        raise Refusal("a trace is either polled or not. Take another name.")
+    if (trace.id is not None and others.get(id_key(trace.id), name) != name) or (
+        base and base.id != trace.id
+    ):
         raise Refusal(f"a trace keeps its `trid`, and shares it with no other; {trace.id} will not do")
-    await start_trace(call.tool, name, trace, give_way=False)
+    if not trace.poll:
+        await start_trace(call.tool, name, trace, give_way=False)
     traces.order(traces.orders | {name: trace.model_dump()})
     return outcome(Ack("TIAACK", 0), trid=trace.id)
 
@@ -67,4 +76,4 @@ async def trace_stop(call: Call, arguments: TraceStop) -> Any:
         raise Refusal(f"no trace named `{name[:80]}` runs. {suggest(name, traces.wanted)}")
     orders = {each: order for each, order in traces.orders.items() if each != name}
     traces.order(orders | ({name: None} if name in traces.declared else {}))
-    return outcome(await stop_trace(call.tool, trace.id))
+    return outcome(Ack("TIAACK", 0) if trace.poll else await stop_trace(call.tool, trace.trid))

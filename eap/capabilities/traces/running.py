@@ -1,19 +1,19 @@
 """Starting traces, renewing them when their samples run out or stop coming, and taking their samples."""
 
 import asyncio
+import contextlib
 import math
 from dataclasses import dataclass, field
 from typing import Final, NoReturn
 
 from eap.capabilities.traces.settings import Trace
 from eap.capabilities.traces.state import Traces
-from eap.events.columns import column
 from eap.events.reports import Reading
-from eap.events.traces import TraceLayout, fits, read_planned_trace, read_trace, trace_event
+from eap.events.traces import fits, read_planned_trace, read_trace, trace_event
 from eap.host.arrival import ACCEPTED, Answer, Arrival, Handlers, mark
-from eap.host.errors import GemError, Refused, Unsupported
+from eap.host.errors import GemError, Ignored, Refused, Unsupported
 from eap.host.tool import Tool
-from eap.link.errors import TransactionFailed
+from eap.link.errors import ReplyTimeout, TransactionFailed
 from eap.secs.acks import Ack
 from eap.secs.errors import SecsError
 from eap.secs.items import WIDTHS, A, L
@@ -22,7 +22,7 @@ from eap.secs.times import write_period
 from eap.tasks import wait_for_event
 
 DEFAULT_SAMPLES: Final = 30_000  # fits every format from I2 up
-_BAD_PERIOD, _UNKNOWN_VARIABLE, _BAD_GROUP = 3, 4, 5
+_TOO_MANY, _NO_MORE, _BAD_PERIOD, _UNKNOWN_VARIABLE, _BAD_GROUP = 1, 2, 3, 4, 5
 _RETRY_SECONDS: Final = 60
 
 
@@ -41,37 +41,46 @@ async def start_traces(tool: Tool) -> None:
     record, renewals = tool.record, tool[_Renewals]
     if renewals.absences != tool.absences:  # an off-line or restarted tool drops its traces
         renewals.absences, renewals.due = tool.absences, {}
-    wanted = {id_key(trace.id): name for name, trace in record[Traces].wanted.items()}
+    wanted = {id_key(trace.trid): name for name, trace in record[Traces].sampled().items()}
     for trid in record[Traces].running:
         if id_key(trid) not in wanted:
-            await stop_trace(tool, trid)
+            with contextlib.suppress(Unsupported):
+                await stop_trace(tool, trid)
+    ignored = None
     for trid, name in wanted.items():
-        if trid not in tool[_Renewals].due:
-            await _start_or_warn(tool, name)
+        try:
+            if trid not in renewals.due:
+                await _start_or_warn(tool, name)
+        except (Ignored, ReplyTimeout) as error:
+            ignored = error
+    if ignored:
+        raise ignored  # start-up tries those again
 
 
 async def start_trace(tool: Tool, name: str, trace: Trace, *, give_way: bool = True) -> None:
     """Raises Refused."""
-    config, record, trid = tool.config, tool.record, id_key(trace.id)
+    config, record, trid = tool.config, tool.record, id_key(trace.trid)
+    lesser: list[str] = []
     while True:
         total = _total(tool, trace)
         vids = tool.ids("vid", (config.variables[each].id for each in trace.variables))
         counts = (tool.id("count", total), tool.id("count", trace.group))
-        request = L(tool.id("trid", trace.id), A(write_period(trace.period)), *counts, vids)
-        ack = await tool.acknowledge_of("TIAACK", 2, 23, request, optional=True)
+        request = L(tool.id("trid", trace.trid), A(write_period(trace.period)), *counts, vids)
+        ack = await tool.verdict_on("TIAACK", 2, 23, request, optional=True)
         if ack.accepted:
             break
         if not give_way:
             raise Refused("S2F24", ack)
-        trace = await _give_way(tool, name, trace, ack)
-    columns = tuple(column(config, each) for each in trace.variables)
-    zone = config.timezone.key if config.timezone else None
-    record[Traces].define(trid, TraceLayout(name, trace.period, columns, config.encoding, zone))
+        trace, instead = await _give_way(tool, trace, ack)
+        lesser += [f"the tool refused the trace {name} ({Refused('S2F24', ack)}). {each}" for each in instead]
+    for warning in lesser:
+        record.warn(warning)
+    record[Traces].define(trid, record[Traces].layout_of(name, trace))
     silence = 3 * trace.period * trace.group + config.link.t3
     tool[_Renewals].totals[trid] = (total, silence)
     _renew_in(tool, trid, silence)
-    if trace.id not in record[Traces].running:
-        record[Traces].note_running((*record[Traces].running, trace.id))
+    if trace.trid not in record[Traces].running:
+        record[Traces].note_running((*record[Traces].running, trace.trid))
 
 
 async def stop_trace(tool: Tool, trid: Id) -> Ack:
@@ -87,13 +96,13 @@ async def keep_traces_running(tool: Tool) -> NoReturn:
     loop = asyncio.get_running_loop()
     while True:
         tool[_Renewals].changed.clear()
-        for name, trace in list(tool.record[Traces].wanted.items()):
-            if tool[_Renewals].due.get(id_key(trace.id), math.inf) <= loop.time():
+        for name, trace in list(tool.record[Traces].sampled().items()):
+            if tool[_Renewals].due.get(id_key(trace.trid), math.inf) <= loop.time():
                 try:
                     await _start_or_warn(tool, name)
                 except (GemError, TransactionFailed, SecsError) as error:
                     tool.record.warn(f"the trace {name} is not renewed ({error}).")
-                    _renew_in(tool, id_key(trace.id), _RETRY_SECONDS)
+                    _renew_in(tool, id_key(trace.trid), _RETRY_SECONDS)
         soonest = min(tool[_Renewals].due.values(), default=None)
         await wait_for_event(
             tool[_Renewals].changed, None if soonest is None else max(soonest - loop.time(), 0.01)
@@ -101,15 +110,17 @@ async def keep_traces_running(tool: Tool) -> NoReturn:
 
 
 async def _start_or_warn(tool: Tool, name: str) -> None:
-    trace = tool.record[Traces].wanted.get(name)
+    trace = tool.record[Traces].sampled().get(name)
     if trace is None:
         return
     try:
         await start_trace(tool, name, trace)
-    except Refused as error:
+    except Ignored:
+        raise
+    except (Refused, Unsupported, SecsError) as error:
         cited = tool.config.cite("traces", name) if name in tool.record[Traces].declared else name
-        tool.record.warn(f"the tool refused the trace {cited} ({error}).")
-        _renew_in(tool, id_key(trace.id), _RETRY_SECONDS)
+        tool.record.warn(f"the tool refused the trace {cited} ({error}). Without S2F23, write `poll: true`.")
+        _renew_in(tool, id_key(trace.trid), _RETRY_SECONDS)
 
 
 def _renew_in(tool: Tool, trid: Id, seconds: float) -> None:
@@ -122,25 +133,24 @@ def _total(tool: Tool, trace: Trace) -> int:
     return trace.samples or max((127 if narrow else DEFAULT_SAMPLES) // trace.group, 1) * trace.group
 
 
-async def _give_way(tool: Tool, name: str, trace: Trace, ack: Ack) -> Trace:
-    """A lesser trace that the tool may take: some data is better than none."""
-    refusal = f"the tool refused the trace {name} (S2F24 {ack})."
-    if ack.code == _BAD_PERIOD and trace.period % 1:
-        tool.record.warn(f"{refusal} It runs every {math.ceil(trace.period)} s instead.")
-        return trace.model_copy(update={"period": math.ceil(trace.period)})
-    if ack.code == _BAD_GROUP and trace.group > 1:
-        tool.record.warn(f"{refusal} It runs with `group: 1` instead.")
-        return trace.model_copy(update={"group": 1})
-    unknown = await _unknown_variables(tool, trace.variables) if ack.code == _UNKNOWN_VARIABLE else []
-    if not 0 < len(unknown) < len(trace.variables):
-        raise Refused("S2F24", ack)
-    for each in unknown:
-        tool.record.warn(
-            f"{refusal} It cannot trace {tool.config.cite('variables', each)}, which is left out."
-        )
-    return trace.model_copy(
-        update={"variables": tuple(each for each in trace.variables if each not in unknown)}
+async def _give_way(tool: Tool, trace: Trace, ack: Ack) -> tuple[Trace, list[str]]:
+    """A lesser trace that the tool may take, and how it is less: some data is better than none."""
+    any_cause = ack.code not in (_TOO_MANY, _NO_MORE, _BAD_PERIOD, _UNKNOWN_VARIABLE, _BAD_GROUP)
+    unknown = (
+        await _unknown_variables(tool, trace.variables) if any_cause or ack.code == _UNKNOWN_VARIABLE else []
     )
+    if 0 < len(unknown) < len(trace.variables):
+        rest = tuple(each for each in trace.variables if each not in unknown)
+        texts = [
+            f"It cannot trace {tool.config.cite('variables', each)}, which is left out." for each in unknown
+        ]
+        return trace.model_copy(update={"variables": rest}), texts
+    if (any_cause or ack.code == _BAD_PERIOD) and trace.period % 1:
+        period = math.ceil(trace.period)
+        return trace.model_copy(update={"period": period}), [f"It runs every {period} s instead."]
+    if (any_cause or ack.code == _BAD_GROUP) and trace.group > 1:
+        return trace.model_copy(update={"group": 1}), ["It runs with `group: 1` instead."]
+    raise Refused("S2F24", ack)
 
 
 async def _unknown_variables(tool: Tool, names: tuple[str, ...]) -> list[str]:

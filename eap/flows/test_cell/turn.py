@@ -116,7 +116,10 @@ class Turn(Inquiry):
     def send(self, part: Part, name: str, value: Any = None, **more: Any) -> None:
         main = main_parameter(part, name, self.setting.declared(part, name))
         self.order(
-            part, name, "command", {"name": name, "parameters": ({main: value} if main else {}) | more}
+            part,
+            name,
+            "command",
+            {"name": name, "parameters": ({} if main is None else {main: value}) | more},
         )
 
     def order(self, part: Part, what: str, op: str, arguments: dict[str, Any]) -> None:

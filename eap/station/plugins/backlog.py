@@ -14,6 +14,7 @@ import msgspec
 from eap.events.model import stamp_ms
 from eap.plugin import Event, TryAgain
 from eap.station.plugins.calls import HookCall
+from eap.station.plugins.loading import text_of
 from eap.station.plugins.runner import Cause, HookFailed, PluginRunner
 from eap.store.index import events_numbered
 from eap.store.journal import Journal
@@ -106,10 +107,10 @@ class EventBacklog:
         while True:
             try:
                 with contextlib.suppress(HookFailed):
-                    await self._runner.call(call_each, cause, TryAgain)
+                    await self._runner.call(call_each, cause, TryAgain, can_wait=True)
                 return
             except TryAgain as again:
-                self._runner.problems[tool, type] = f"it will try again: {again}"
+                self._runner.problems[tool, type] = f"it will try again: {text_of(again)}"
                 await asyncio.sleep(max(_SHORTEST_PAUSE, again.seconds))
 
 

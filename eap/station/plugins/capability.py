@@ -18,7 +18,7 @@ from eap.secs.errors import SecsError
 from eap.secs.items import Item
 from eap.secs.message import Message
 from eap.station.plugins.calls import HookCall
-from eap.station.plugins.loading import arguments_of
+from eap.station.plugins.loading import arguments_of, text_of
 from eap.station.plugins.runner import Cause, HookFailed, PluginRunner
 
 MAX_UNANSWERED: Final = 64
@@ -47,7 +47,7 @@ async def _on_op(runner: PluginRunner, name: str, call: Call, arguments: Argumen
         except Refusal as refusal:
             if changes and tool.requests:  # `refused` would say that nothing was sent
                 raise RuntimeError(f"it refused after it had sent a request: {refusal}") from None
-            raise
+            raise Refusal(text_of(refusal)) from None
 
     cause = Cause(
         call.record.id, name, call.record.lot, only_reads=None if changes else f"`{name}` only reads"
@@ -76,18 +76,22 @@ async def _on_message(runner: PluginRunner, hook: Hook, tool: Tool, arrival: Arr
             raise TypeError("the body of a reply is an Item, or None")
         return message.reply(body)
 
-    async def answer() -> None:
+    async def call_in_turn() -> Message:
         async with unanswered:
             await tool.writer.commit()
             try:
-                reply = await runner.call(make_reply, cause)
+                return await runner.call(make_reply, cause)
             except HookFailed:
-                reply = message.abort()
-            unanswered.count -= 1
-            if message.wait:
-                await tool.journal(reply)
-                tool.session.channel.send(reply)
+                return message.abort()
+            finally:
+                unanswered.count -= 1
+
+    async def answer(coming: Awaitable[Message]) -> None:
+        reply = await coming
+        if message.wait:
+            await tool.journal(reply)
+            tool.session.channel.send(reply)
 
     unanswered.count += 1
-    tool.spawn(answer())
+    tool.spawn(answer(runner.finish(call_in_turn(), cause)))
     return Answer(replies_later=True)

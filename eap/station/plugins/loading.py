@@ -6,7 +6,8 @@ import importlib.util
 import inspect
 import sys
 import traceback
-from collections.abc import Callable
+import typing
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import Any, cast, get_type_hints
@@ -16,10 +17,11 @@ import msgspec
 import eap
 from eap.capabilities import built_in
 from eap.config.files import read_text_file
-from eap.config.problems import ConfigError, Problem
+from eap.config.problems import ConfigError, Problem, nearest
 from eap.config.tree import Map, locate
 from eap.events.arguments import Arguments
 from eap.host.capability import Capability
+from eap.host.op import Op
 from eap.plugin import Hooks, Plugin
 from eap.resources import PLUGINS
 
@@ -42,6 +44,7 @@ def load_plugins(tree: Map, folder: Path, problems: list[Problem], warnings: lis
         except (Exception, SystemExit) as error:
             problems.append(Problem(place, f"the plug-in `{name}` does not load: {explained(error)}"))
         else:
+            warnings += [Problem(place, f"`{name}`: {text}") for each in plugins for text in _misspelt(each)]
             if not plugins:
                 warnings.append(Problem(place, f"`{name}` does nothing. Give it a `plugin = Plugin(...)`."))
     return list(found.values())
@@ -87,6 +90,15 @@ def _check(plugin: Plugin, others: list[Plugin]) -> None:
         arguments_of(hook)
 
 
+def _misspelt(plugin: Plugin) -> Iterator[str]:
+    """A tool's file may make up any type, so only a near miss is worth a warning."""
+    known = {*built_in().publishes, *built_in().event_roles, *built_in().first_event_roles}
+    for types, _ in plugin.hooks.events:
+        for type in types:
+            if "*" not in type and type not in known and (meant := nearest(type, known, 0.9)):
+                yield f"it listens for `{type}`. Did you mean `{meant}`?"
+
+
 def arguments_of(hook: Callable[..., Any]) -> type[Arguments]:
     """An op's arguments are its hook's parameters after the tool, checked by their annotations."""
     hints, declared = get_type_hints(hook, include_extras=True), []
@@ -105,7 +117,24 @@ def explained(error: BaseException) -> str:
     if isinstance(error, ConfigError):
         return str(error)
     frames = traceback.extract_tb(error.__traceback__)
-    ours = (f"{Path(eap.__file__).parent}/", "<", importlib.__file__)
+    ours = (f"{Path(eap.__file__).parent}/", "<", importlib.__file__, typing.__file__)
     own = [each for each in frames if not each.filename.startswith(ours) and "/asyncio/" not in each.filename]
     lines = [f" ({each.filename}:{each.lineno})" for each in own if each.filename == own[0].filename]
-    return f"{type(error).__name__}: {str(error)[:500]}{''.join(lines[-1:])}"
+    return f"{type(error).__name__}: {text_of(error)}{_storable(''.join(lines[-1:]))}"
+
+
+def text_of(error: BaseException) -> str:
+    try:
+        return _storable(str(error)[:500])
+    except Exception:
+        return "its text cannot be read"
+
+
+def _storable(text: str) -> str:
+    """A file's name in another encoding has lone surrogates, which JSON cannot carry."""
+    return text.encode(errors="backslashreplace").decode()
+
+
+def ops_for_checks(plugins: list[Plugin]) -> dict[str, Op]:
+    hooks = {name: each for plugin in plugins for name, each in plugin.hooks.ops.items()}
+    return {name: Op(hook, arguments_of(hook), "nothing", changes) for name, (hook, changes) in hooks.items()}

@@ -5,6 +5,7 @@ import pytest
 from eap.link.errors import Aborted
 from eap.secs.codec import encode
 from eap.secs.items import U1, U2, A, L
+from tests.support.maps import e142
 
 SUBSTRATE = "4109 537562737472617465"
 MAP_DATA = "4107 4d617044617461"
@@ -27,7 +28,7 @@ async def test_our_types_and_their_attributes(floor):
         assert encode(await tool.ask(14, 7, L(A(""), types))) == names
     partly = await tool.ask(14, 7, L(A(""), L(A("Carrier"), A("Substrate"))))
     assert split(partly) == ([L(L(A("Substrate"), L(A("MapData"))))], U1(1), [U2(6)])
-    assert floor.warnings() == ""
+    assert [each["message"] for each in await floor.mes.wait("message.unhandled")] == ["S14F7"]
 
 
 def set_request(type, *names):
@@ -37,10 +38,10 @@ def set_request(type, *names):
 async def test_a_change_is_refused_with_its_errcode_and_is_published(floor):
     tool = await floor.run()
     cases = [
-        (3, set_request("Substrate", "MapData"), [L()], [5]),
-        (3, set_request("Substrate", "Colour", "MapData", "Size"), [L()], [4, 5]),
+        (3, set_request("Substrate", "Colour"), [L()], [4]),
         (3, set_request("Substrate"), [L()], [13]),
         (3, set_request("Carrier", "MapData"), [L()], [6]),
+        (1, L(A(""), A("Carrier"), L(A("C1")), L(), L()), [L()], [6]),
         (9, L(A(""), A("Substrate"), L()), [A(""), L()], [14]),
         (9, L(A(""), A("ControlJob"), L()), [A(""), L()], [6]),
         (11, L(A("Host:H>Substrate:W1>"), L()), [L()], [14]),
@@ -51,9 +52,20 @@ async def test_a_change_is_refused_with_its_errcode_and_is_published(floor):
     events = await floor.mes.wait("message.unhandled", len(cases))
     assert (events[0]["message"], events[0]["value"]) == (
         "S14F3",
-        [None, "Substrate", ["W1"], [["MapData", "x"]]],
+        [None, "Substrate", ["W1"], [["Colour", "x"]]],
     )
     assert "an S14F9 was refused" in floor.warnings()
+
+
+async def test_a_finished_map_is_taken_and_one_that_cannot_be_read_is_refused(floor):
+    tool = await floor.run()
+    xml = e142("<BinCode>110</BinCode><BinCode>1.2</BinCode>")
+    for id, data, codes in (("S1", "x", [U2(7)]), ("S2", xml, [U2(7)]), ("S1", xml, [])):
+        reply = await tool.ask(14, 3, L(A(""), A("Substrate"), L(A(id)), L(L(A("MapData"), A(data)))))
+        assert split(reply)[1:] == (U1(len(codes)), codes)
+    assert [each["substrate"] for each in await floor.mes.wait("map.failed", 2)] == ["S1", "S2"]
+    [taken] = await floor.mes.wait("map.received")
+    assert (taken["substrate"], taken["format"]) == ("S1", "e142")
 
 
 async def test_a_misshapen_request_is_aborted(floor):

@@ -24,6 +24,7 @@ async def test_yield_watch_tells_of_a_lot_below_the_usual(floor):
         bins = L(*(U2(1 if at < good else 2) for at in range(20)))
         await tool.report("UnitsBinned", Sites=L(), UnitIDs=L(), HardBins=bins, SoftBins=L())
         await tool.report("LotEnd")
+        await tool.report("LotEnd")
     assert await floor.mes.wait("plugin.yield_dropped") == [
         {"tool": "T1", "plugin": "yield_watch", "lot": "L4", "found": 0.5, "usual": 0.9}
     ]
@@ -41,7 +42,7 @@ async def test_the_tenth_jam_is_shown_on_the_tool(floor):
 
 
 async def test_lots_reach_an_mes_over_http_in_order_after_an_outage_and_a_restart(floor, monkeypatch):
-    posts, status = [], 503
+    posts, status = [], 302
 
     class Lots(BaseHTTPRequestHandler):
         def do_POST(self):
@@ -64,7 +65,7 @@ async def test_lots_reach_an_mes_over_http_in_order_after_an_outage_and_a_restar
         await floor.start()
         await until(lambda: (200, "L2", 4) in posts)
         server.shutdown()
-    assert [each for each in posts if each[0] != 503] == [(200, "L1", 4), (400, "BAD", 4), (200, "L2", 4)]
+    assert [each for each in posts if each[0] != 302] == [(200, "L1", 4), (400, "BAD", 4), (200, "L2", 4)]
     assert "400" in (await floor.mes.wait("plugin.failed"))[0]["error"]
 
 

@@ -50,6 +50,12 @@ async def test_events_are_heard_in_order_after_their_commit_and_state_outlives_a
         ("await asyncio.sleep(100)", "more than its `timeout` of 1 s"),
         ("tool.state['x'] = object()", "object"),
         ("tool.state['x'] = 'x' * 70_000", "the limit is 65,536"),
+        ("tool.state['x'] = {1: 2}", "`state`['x'] has the key 1"),
+        ("tool.publish('a', x=[float('nan')])", "nan, which does not fit JSON"),
+        ("tool.publish('a', x=A('b'))", "does not fit JSON"),
+        ("raise ValueError(os.fsdecode(bytes([0xD6])))", "ValueError: \\udcd6"),
+        ("raise type('Odd', (Exception,), {'__str__': lambda self: 1 / 0})", "Odd: its text cannot be read"),
+        ("await asyncio.gather(leave())", "SystemExit(1)"),
         ("tool.publish('a/b')", "is no name"),
         ("tool.publish('a', lot=[1])", "`lot` is a text"),
     ],
@@ -58,6 +64,9 @@ async def test_a_hook_that_fails_is_reported_and_leaves_nothing_behind(floor, fa
     install(
         floor,
         f"""
+        async def leave():
+            sys.exit(1)
+
         @plugin.on_event("lot.started")
         async def hook(tool, event):
             tool.publish("heard", before=dict(tool.state))
@@ -212,3 +221,87 @@ async def test_a_full_backlog_is_reported_and_holds_up_no_other_tool(floor, monk
     told = await floor.mes.wait("plugin.heard", 3, tool="T1")
     assert [each["unit"] for each in told] == ["U00001", "U00005", "U00009"]
     await until(lambda: "plug-in" not in problems(floor))
+
+
+async def test_one_tools_blocking_hook_costs_another_no_event(floor):
+    install(
+        floor,
+        """
+        @plugin.on_event("lot.started")
+        async def hook(tool, event):
+            time.sleep(2.5 if tool.id == "T1" else 0)
+            tool.publish("heard")
+        """,
+        timeout=1,
+    )
+    other = await floor.add(id="T2")
+    tool = await floor.run()
+    await tool.report("LotStart")
+    await floor.mes.wait("lot.started")
+    await other.report("LotStart")
+    await floor.mes.wait("plugin.heard", tool="T2")
+    assert [each["tool"] for each in await floor.mes.wait("plugin.failed")] == ["T1"]
+
+
+async def test_a_refused_request_is_asked_anew_but_one_that_was_sent_is_not(floor):
+    install(
+        floor,
+        """
+        @plugin.on_event("lot.started")
+        async def hook(tool, event):
+            await tool.request("command", {"name": "LOCAL"})
+            if (await tool.request("ping", to="T2")).status != "ok":
+                raise TryAgain("away", seconds=0.2)
+            tool.publish("done")
+        """,
+    )
+    other = await floor.add(id="T2")
+    tool = await floor.run(yaml=SORTER + "allow: [command]")
+    other.session.channel.abort()
+    await floor.mes.wait("link.down", tool="T2")
+    await tool.report("LotStart")
+    await floor.mes.wait("plugin.done")
+    assert heard(tool, "S2F41") == ["S2F41"]
+
+
+async def test_a_messages_hook_outlasts_the_link_and_a_stop_is_told(floor):
+    go = floor.folder / "go"
+    install(
+        floor,
+        f"""
+        @plugin.on_message(64, 1)
+        async def hook(tool, body):
+            while body is None or not os.path.exists("{go}"):
+                await asyncio.sleep(0.01)
+            tool.publish("heard")
+        """,
+    )
+    tool = await floor.run()
+    for body in (A("first"), None):
+        tool.tell(64, 1, body)
+    await until(lambda: len(floor.query("SELECT 1 FROM messages WHERE stream = 64")) == 2)
+    tool.session.channel.abort()
+    await floor.mes.wait("link.down")
+    go.touch()
+    await floor.mes.wait("plugin.heard")
+    await floor.restart()
+    assert "has stopped" in (await floor.mes.wait("plugin.failed", about="S64F1"))[0]["error"]
+
+
+async def test_a_thread_that_never_ends_does_not_keep_the_daemon_from_stopping(floor):
+    install(
+        floor,
+        """
+        @plugin.on_event("lot.started")
+        async def hook(tool, event):
+            await asyncio.to_thread(time.sleep, 999)
+        """,
+        timeout=0.2,
+    )
+    tool = await floor.add()
+    floor.launch()
+    await floor.ready()
+    await tool.report("LotStart")
+    await floor.mes.wait("plugin.failed")
+    floor.process.terminate()
+    await until(lambda: floor.process.poll() == 0)

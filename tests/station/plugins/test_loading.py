@@ -63,3 +63,10 @@ def test_a_file_as_windows_saves_it_and_an_installed_package(floor, monkeypatch,
     plugins = load(floor.file).plugins
     assert [each.name for each in plugins] == ["file", "package"]
     assert load(floor.file).plugins == plugins  # not run a second time
+
+
+def test_a_misspelt_type_is_a_warning(floor):
+    install(floor, "@plugin.on_event('lot.complete', 'carrier.arrived')\nasync def hook(tool, event): ...")
+    checked = invoke("check", floor.file)
+    assert (checked.exit_code, checked.output.count("Did you mean")) == (0, 1)
+    assert "`lot.completed`" in checked.output
