@@ -69,7 +69,7 @@ async def test_a_tool_with_only_id_and_link_keeps_its_reports(floor):
     assert (event["ceid"], event["name"], event["reports"]) == (9, None, [{"rptid": 3, "values": ["x"]}])
 
 
-async def test_s1f13_is_answered_in_any_state_and_set_up_happens_once(floor):
+async def test_s1f13_is_answered_in_any_state_and_set_up_happens_once_more(floor):
     tool = Sorter()
     del tool.handlers[6, 15], tool.handlers[6, 19]
     await floor.run(tool)
@@ -77,8 +77,8 @@ async def test_s1f13_is_answered_in_any_state_and_set_up_happens_once(floor):
     assert await tool.ask(1, 13, tool.identity) == L(B(0), L())
     await until(lambda: len(heard(tool, "S6F23")) > asked)
     await floor.ready()
-    # On a line, S1F13 is the only sign of a restart, and this tool cannot say whether it kept its reports.
-    assert full_setups(tool) == (1 if floor.transport == "hsms" else 2)
+    # It may have restarted behind the connection, and this tool cannot say whether it kept its reports.
+    assert full_setups(tool) == 2
 
 
 async def test_a_tool_that_ignores_our_s1f13_and_sends_its_own(floor):

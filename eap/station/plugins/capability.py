@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 from functools import partial
-from typing import Any, Final
+from typing import Any, Final, cast
 
 import msgspec
 from msgspec.structs import asdict
@@ -80,7 +80,7 @@ async def _on_message(runner: PluginRunner, hook: Hook, tool: Tool, arrival: Arr
         async with unanswered:
             await tool.writer.commit()
             try:
-                return await runner.call(make_reply, cause)
+                return cast(Message, await runner.call(make_reply, cause))
             except HookFailed:
                 return message.abort()
             finally:

@@ -257,7 +257,7 @@ async def test_a_refused_request_is_asked_anew_but_one_that_was_sent_is_not(floo
     )
     other = await floor.add(id="T2")
     tool = await floor.run(yaml=SORTER + "allow: [command]")
-    other.session.channel.abort()
+    other.drop_link()
     await floor.mes.wait("link.down", tool="T2")
     await tool.report("LotStart")
     await floor.mes.wait("plugin.done")
@@ -280,7 +280,7 @@ async def test_a_messages_hook_outlasts_the_link_and_a_stop_is_told(floor):
     for body in (A("first"), None):
         tool.tell(64, 1, body)
     await until(lambda: len(floor.query("SELECT 1 FROM messages WHERE stream = 64")) == 2)
-    tool.session.channel.abort()
+    tool.drop_link()
     await floor.mes.wait("link.down")
     go.touch()
     await floor.mes.wait("plugin.heard")

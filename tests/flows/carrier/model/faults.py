@@ -391,7 +391,9 @@ def down(sequence):
         machine.emit("PR", "equipment.idle")
 
     machine.down = True
-    sequence.judge.ran_before_down = {id for (_, id), job in machine.all_control_jobs.items() if job.ran}
+    sequence.judge.ran_before_down = {
+        id for (link, id), job in machine.all_control_jobs.items() if job.ran and link == machine.efem
+    }
     machine.emit("PR", "equipment.down")
     sequence.judge.fresh_hazards.add("down")
     sequence.after(sequence.random.choice((10, 40)), mended)
