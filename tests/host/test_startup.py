@@ -198,7 +198,12 @@ async def test_missing_optional_parts_do_not_hold_up_start_up_for_t3(floor, lack
             tool.handlers[message] = raising(lack)
     await floor.run(tool, "profile: sim-sorter\nsetup: {patience: 0.05}", t3=120)
     assert await tool.report("LotStart", LotID=A("L1"))
-    for part in ("clock is not set", "no spool", "enabling alarms failed", "starting traces failed"):
+    for part in (
+        "clock is not set",
+        "no spool",
+        "enabling alarms failed",
+        "starting traces failed" if lack is Silence else "refused the trace",
+    ):
         assert part in floor.warnings()
 
 
