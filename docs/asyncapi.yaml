@@ -249,7 +249,7 @@ components:
     data.eap.material.loaded: *move
     data.eap.material.unload_ready: *move
     data.eap.material.unloaded: *move
-    data.eap.map.missing: {required: [substrate, message], properties: {substrate: *text}}
+    data.eap.map.missing: {required: [substrate, message], properties: {substrate: *text, used_on: *text}}
     data.eap.map.failed: {required: [substrate, message, error], properties: {substrate: *textOrNull, error: *text}}
     data.eap.map.sent: &map
       required: [substrate, format, height, width, dies, bins]
@@ -265,6 +265,10 @@ components:
         notch: {const: 0}
         legend: {type: object, additionalProperties: *text}
         overlay: *text
+        notes: {type: array, items: *text}
+        recoded: {type: object, additionalProperties: *text}
+    data.eap.map.traced: {required: [substrates, placed, flags], properties: {placed: *count, flags: {type: object, additionalProperties: *count}}}
+    data.eap.die.placed: {required: [placed, flags], properties: {placed: *count, flags: {type: object, additionalProperties: *count}}}
     data.eap.map.received: {<<: *map, required: [substrate, format, height, width, dies, bins, rows, null_bin, legend]}
     data.eap.cell.fault: {required: [error]}
     data.eap.reaction.failed: {required: [reaction, event, step, status, error]}
@@ -470,7 +474,25 @@ components:
         die_size: {type: array, items: {type: number}, minItems: 2, maxItems: 2}
         unit: *text
         xml: *text
-    op.map_get: {required: [substrate], properties: {substrate: *text, given: *boolean}}
+        text: *text
+        good_only: *boolean
+        never_pick: *text
+        legend: {type: object, additionalProperties: *text}
+        format: *text
+        height: *count
+        width: *count
+        dies: *count
+        bins: {type: object, additionalProperties: *count}
+    op.map_get: {required: [substrate], properties: {substrate: *text, given: *boolean, format: {enum: [sinf, g85, e142]}}}
+    op.genealogy:
+      properties:
+        substrate: *text
+        x: {type: integer}
+        y: {type: integer}
+        source_substrate: *text
+        source_x: {type: integer}
+        source_y: {type: integer}
+        after: *count
     op.carriers: *none
     op.substrates: *none
     op.states: *none

@@ -1,7 +1,7 @@
 """Fuzzes one parser with atheris, which is not a dependency.
 
     pip install atheris
-    python -m tests.fuzz codec|hsms|secs1|sml -max_total_time=60
+    python -m tests.fuzz codec|hsms|secs1|sml|maps -max_total_time=60
 
 What it finds belongs in that parser's tests.
 """
@@ -12,6 +12,9 @@ import sys
 import atheris
 
 with atheris.instrument_imports(include=["eap"]):
+    from eap.capabilities.maps.formats.by_content import decoded, read_maps, write_map
+    from eap.capabilities.maps.grid import MapError
+    from eap.capabilities.maps.settings import Maps
     from eap.link.errors import LinkDown
     from eap.link.hsms.core import HsmsCore, HsmsSettings, SelectAsked
     from eap.link.hsms.frames import SelectStatus
@@ -86,8 +89,18 @@ def sml(data):
             decode(found.message.body)
 
 
+def maps(data):
+    settings = Maps(sinf_zero="top", notch="left")
+    try:
+        grid = read_maps(decoded(data), settings)[0].grid
+    except MapError:
+        return
+    assert read_maps(write_map("e142", "W", grid, settings), settings)[0].grid == grid
+
+
 if __name__ == "__main__":
     atheris.Setup(
-        sys.argv[:1] + sys.argv[2:], {each.__name__: each for each in (codec, hsms, secs1, sml)}[sys.argv[1]]
+        sys.argv[:1] + sys.argv[2:],
+        {each.__name__: each for each in (codec, hsms, secs1, sml, maps)}[sys.argv[1]],
     )
     atheris.Fuzz()

@@ -13,6 +13,12 @@ variables:
   PortID: 106
   WaferID: 107
   MapData: 108
+  StripID: 109
+  StripX: 110
+  StripY: 111
+  SourceWaferID: 112
+  WaferX: 113
+  WaferY: 114
   UnitCount: 7301
   GoodCount: 7302
 events:
@@ -26,6 +32,7 @@ events:
   DieBonded: {id: 1002, role: bin.result, report: [WaferID, HardBin, BondForce]}
   LotEnd: 1003
   StripMapped: 1004
+  DiesPlaced: 1005
   ReadyToLoad: 2001
   MagazineLoaded: 2002
   ReadyToUnload: 2003

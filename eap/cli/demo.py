@@ -2,6 +2,8 @@
 
 import asyncio
 import contextlib
+import math
+import random
 import socket
 import tempfile
 from collections import Counter
@@ -33,7 +35,7 @@ from eap.tasks import cancel, wait_for_event
 _HOST: Final = "127.0.0.1"
 _PACES: Final = {"SORT-01": 0.2, "SORT-02": 0.7}
 _STYLES: Final = {"lot": "bold green", "bin": "", "alarm": "yellow"}
-_STYLES.update(stop="red", map="cyan", material="blue")
+_STYLES.update(stop="red", map="cyan", die="cyan", material="blue")
 _STYLES.update(carrier="magenta", substrate="dim")
 _STYLES.update(table="cyan", datalog="cyan", cell="red")
 _BONDER_FILE: Final = """\
@@ -42,7 +44,7 @@ profile: sim-bonder
 link: {type: secs1, device: ttyDB01, baud: 9600}
 allow: [map]
 """
-_WAFER: Final = ["..113..", ".11211.", "1131112", ".21111.", "..311.."]
+_WAFER_DIES_ACROSS: Final = 58
 _SHIFTS: Final = "reports: {shifts: {early: 06:00, late: 14:00, night: 22:00}}\n"
 _TOOL_FILE: Final = """\
 id: {id}
@@ -76,8 +78,8 @@ async def _show(folder: Path, duration: float | None, stop: asyncio.Event) -> No
             if event["type"] == "eap.map.missing":
                 missing.put_nowait(event["data"]["substrate"])
             carriers.receive(event)
-            # A tool of a cell says it too, and once is enough.
-            if kind == "bin" and event["data"]["tool"] in ("HD-01", "TS-01"):
+            # A tool of a cell says it too, and once is enough. Of the bonder, a line for each strip will do.
+            if kind == "bin" and event["data"]["tool"] in ("HD-01", "TS-01", "DB-01"):
                 return
             if kind in _STYLES and ("control_job" not in event["data"] or event["data"]["tool"] == "GL-1"):
                 console.print(f"{event['time'][11:23]}  {summarise(event)}", style=_STYLES[kind])
@@ -103,7 +105,7 @@ async def _show(folder: Path, duration: float | None, stop: asyncio.Event) -> No
         console.print(f"Station: {folder / 'station.yaml'}\nBroker:  {_HOST}:{mqtt.port}, topics eap/demo/#")
         console.print("Events, as the MES receives them (UTC). Ctrl-C stops.\n")
         working = [asyncio.create_task(tool.work(_PACES[id])) for id, tool in tools.items()]
-        working += [asyncio.create_task(each) for each in (bonder.work(0.25), _supply_maps(mes, missing))]
+        working += [asyncio.create_task(each) for each in (bonder.work(0.015), _supply_maps(mes, missing))]
         working.append(asyncio.create_task(carriers.work(mes)))
         working.append(asyncio.create_task(run_test_lots(station, mes, handler)))
         await wait_for_event(stop, duration)
@@ -135,8 +137,26 @@ def _start_bonder(folder: Path, stack: contextlib.AsyncExitStack) -> Bonder:
 
 async def _supply_maps(mes: Connection, missing: asyncio.Queue[str]) -> None:
     while substrate := await missing.get():
-        request = {"id": f"map-{substrate}", "substrate": substrate, "rows": _WAFER, "null_bin": "."}
+        request = {
+            "id": f"map-{substrate}",
+            "substrate": substrate,
+            "rows": _wafer(substrate),
+            "good_bins": "1",
+        }
         await mes.publish([Publication("eap/demo/DB-01/request/map", msgspec.json.encode(request))])
+
+
+def _wafer(id: str) -> list[str]:
+    """Round, with more bad dies towards its edge."""
+    chance, radius = random.Random(id), _WAFER_DIES_ACROSS / 2
+
+    def die(column: int, row: int) -> str:
+        out = math.hypot(column + 0.5 - radius, row + 0.5 - radius) / radius
+        return "." if out > 1 else chance.choice("223") if chance.random() < 0.03 + 0.3 * out**8 else "1"
+
+    return [
+        "".join(die(column, row) for column in range(_WAFER_DIES_ACROSS)) for row in range(_WAFER_DIES_ACROSS)
+    ]
 
 
 def _free_port() -> int:

@@ -16,7 +16,10 @@ COMMANDS: Final = {
     "Commands": {name: f"{name}.{name}" for name in ("run", "check", "events", "send", "sim", "demo")},
     "Commissioning": {
         "import": "importing.import_list",
-        **{name: f"{name}.{name}" for name in ("discover", "qualify", "log", "sml", "replay", "schema")},
+        **{
+            name: f"{name}.{name}"
+            for name in ("discover", "qualify", "log", "sml", "replay", "map", "schema")
+        },
     },
     "Operation": {
         **{name: f"{name}.{name}" for name in ("status", "report", "export", "backup")},

@@ -1,6 +1,7 @@
 """Event reports in every form (S6F11, and the older S6F3, S6F9 and S6F13) as named values."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 from msgspec import Struct
@@ -34,6 +35,10 @@ class Reading(Struct):
                 return value
         return None
 
+    def all(self, role: str, most: int) -> list[Any]:
+        """The single values with this role, in order."""
+        return list(islice(_singles(self.roles.get(role, [])), most))
+
     def text(self, role: str) -> str | None:
         return None if (value := self.first(role)) is None else str(value)
 
@@ -48,6 +53,14 @@ class Reading(Struct):
         words = (each.names.items() for each in reported if each and each.role == role)
         code = self.first(role)
         return next((word for pairs in words for key, word in pairs if id_key(key) == id_key(code)), code)
+
+
+def _singles(values: list[Any]) -> Iterator[Any]:
+    for value in values:
+        if isinstance(value, list):
+            yield from _singles(value)
+        else:
+            yield None if isinstance(value, dict) else value
 
 
 def json_id(id: Id) -> Id:

@@ -34,6 +34,7 @@ TABLES: Final = {
     "lots": Table("v_lots", "lot_runs"),
     "alarms": Table("v_alarms", "alarm_history"),
     "states": Table("v_states", "state_history", "since_ms", "since"),
+    "genealogy": Table("v_genealogy", "genealogy", "number", "number"),
 }
 _TRACE_COLUMNS: Final = ["sequence", "time", "tool", "lot", "trace", "sample", "variable", "value"]
 

@@ -19,6 +19,7 @@ CLASSES: Final = ("MaterialWarning", "MaterialStop", "EquipmentStop", "SoftwareE
 JAM: Final = "Leadframe jam at the indexer"
 GOOD, PICKED, NO_DIE = "1", "P", " "
 _WAFER, _ARRAY, _UPPER_LEFT, _ROWS_FROM_TOP = B(0), B(1), B(2), B(0)
+STRIP_COLUMNS, STRIP_DIES = 20, 80
 _NOTCH_LEFT: Final = U2(90)
 _INPUT, _OUTPUT = U1(1), U1(2)
 
@@ -34,10 +35,17 @@ def bonder_dictionary() -> Dictionary:
         Variable(106, "PortID", U1(), "data"),
         Variable(107, "WaferID", A("")),
         Variable(108, "MapData", A(""), "data"),
+        Variable(109, "StripID", A(""), "data"),
+        Variable(110, "StripX", I2(), "data"),
+        Variable(111, "StripY", I2(), "data"),
+        Variable(112, "SourceWaferID", A(""), "data"),
+        Variable(113, "WaferX", I2(), "data"),
+        Variable(114, "WaferY", I2(), "data"),
         Variable(7301, "UnitCount", U4(0)),
         Variable(7302, "GoodCount", U4(0)),
     ]
     dictionary.events |= {"LotStart": 1001, "DieBonded": 1002, "LotEnd": 1003, "StripMapped": 1004}
+    dictionary.events |= {"DiesPlaced": 1005}
     moves = ("ReadyToLoad", "MagazineLoaded", "ReadyToUnload", "MagazineUnloaded")
     dictionary.events |= {name: ceid for ceid, name in enumerate(moves, 2001)}
     for index, name in enumerate(CLASSES):
@@ -95,7 +103,7 @@ class Bonder(Equipment):
             await self._started.wait()
             if index == jam_at:
                 await self.halt("EquipmentStop", JAM)
-                await asyncio.sleep(5 * pace)
+                await asyncio.sleep(pace and max(5 * pace, 1))
                 await self.recover("EquipmentStop", JAM)
             rows[row][column] = PICKED
             self.bonded.append((column, row))
@@ -104,12 +112,28 @@ class Bonder(Equipment):
             await self.report(
                 "DieBonded", HardBin=U1(1), BondForce=F4(round(self._random.gauss(1.2, 0.03), 2))
             )
+            if len(self.bonded) % STRIP_DIES == 0 or len(self.bonded) == len(dies):
+                strip, on_it = divmod(index, STRIP_DIES)
+                await self._report_strip(f"{lot}-S{strip + 1:03}", wafer, self.bonded[-on_it - 1 :])
         await self.enter(READY)
         await self.return_map(wafer, rows)
         await self.report("LotEnd")
         await self.report("ReadyToUnload", PortID=_OUTPUT, MagazineID=A(f"OUT-{lot}"))
         await self.report("MagazineUnloaded")
         self["LotID"] = A("")
+
+    async def _report_strip(self, strip: str, wafer: str, dies: list[tuple[int, int]]) -> None:
+        """The wafer's coordinates are those of its S12F3: from the upper left, with Y growing upward."""
+        places = range(len(dies))
+        await self.report(
+            "DiesPlaced",
+            StripID=A(strip),
+            StripX=I2(*(at % STRIP_COLUMNS for at in places)),
+            StripY=I2(*(at // STRIP_COLUMNS for at in places)),
+            SourceWaferID=A(wafer),
+            WaferX=I2(*(column for column, _ in dies)),
+            WaferY=I2(*(-row for _, row in dies)),
+        )
 
     async def enter(self, state: int) -> None:
         if self["ProcessState"] != U1(state):

@@ -34,6 +34,12 @@ RULES: Final = {
     "summaries": (
         Rule("state_history", "since, tool", "since < :cutoff"),
         Rule("production", "minute, tool", "minute < :cutoff"),
+        # Only among the oldest: `time` has no index.
+        Rule(
+            "genealogy",
+            "number",
+            f"number < (SELECT min(number) FROM genealogy) + 100000 AND time < :cutoff AND {_LOT_ENDED}",
+        ),
         Rule("alarm_history", "sequence", f"until < :cutoff AND {_LOT_ENDED}"),
         Rule(
             "lot_runs", "sequence", f"coalesce(completed, seen) < :cutoff AND {_NOT_RUNNING} AND {_LOT_ENDED}"

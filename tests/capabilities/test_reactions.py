@@ -141,7 +141,7 @@ async def test_a_burst_of_events_is_no_loop(floor):
 
 
 def watched(events, echoes=0, delay=0.0, step=0.0, seconds=900):
-    """Plays a tool's own events, and echoes of each step. Gives the steps sent, the holds, and whether it was stopped."""
+    """Plays a tool's own events, and each step's echoes. Gives the steps, the holds, and whether it was stopped."""
     watch, coming = loops.LoopWatch(), sorted(events)
     waiting = sent = holds = 0
     busy_until, held = None, False
@@ -167,7 +167,8 @@ def watched(events, echoes=0, delay=0.0, step=0.0, seconds=900):
 @pytest.mark.parametrize(("period", "step"), [(0.05, 0), (0.2, 0), (0.9, 0), (1.5, 0.6), (2, 1.5), (5.5, 5)])
 def test_a_steady_stream_of_events_is_no_loop(period, step):
     _, holds, stopped = watched([period * n for n in range(int(880 / period))], step=step)
-    assert holds and not stopped
+    assert holds
+    assert not stopped
 
 
 @pytest.mark.parametrize("pause", [1.3, 1.5, 2, 3, 6])
@@ -181,7 +182,8 @@ def test_a_tool_that_pauses_between_strips_is_no_loop(dies, pause):
 @pytest.mark.parametrize(("echoes", "delay"), [(1, 0), (1, 0.9), (2, 0), (2, 0.5), (5, 0.9)])
 def test_an_echo_is_a_loop(echoes, delay):
     sent, _, stopped = watched([1], echoes, delay)
-    assert stopped and sent < 400
+    assert stopped
+    assert sent < 400
 
 
 DATA = {"lot": "L1", "text": "Jam", "values": {"T": 5, "items": 2, "Head 1": None}, "units": [{"site": 3}]}

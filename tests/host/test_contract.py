@@ -15,7 +15,16 @@ def test_exactly_these_ops_need_no_allow():
     assert {name for name, op in built_in().ops.items() if not op.changes} == {
         *("ping", "loopback", "clock", "status", "variables", "events", "report", "replay", "constants"),
         *("constants_list", "limits", "alarms", "recipes", "recipe_upload", "recipe_check", "recipe_library"),
-        *("recipe_get", "object_get", "object_types", "object_attributes", "map_get", "carriers", "states"),
+        *(
+            "recipe_get",
+            "object_get",
+            "object_types",
+            "object_attributes",
+            "map_get",
+            "genealogy",
+            "carriers",
+            "states",
+        ),
         *("process_jobs", "process_job_space", "control_jobs", "process_job_details", "control_job_details"),
         *("substrates", "test_program", "datalogs", "datalog_records", "tables", "table_read", "table_fetch"),
     }

@@ -1,82 +1,98 @@
 """A map that waits for a tool: from the MES, or from a file."""
 
+import re
 from collections.abc import Collection
+from typing import Final
 
-import msgspec
 from msgspec import Struct
 
-from eap.capabilities.maps.e142 import read_xml, write_xml
+from eap.capabilities.maps.formats.by_content import read_maps
+from eap.capabilities.maps.formats.common import ASK_FOR_GOOD_BINS, FileMap
+from eap.capabilities.maps.formats.e142 import write_e142
 from eap.capabilities.maps.grid import Grid, MapError
+from eap.capabilities.maps.settings import Maps
 
-SUFFIXES = (".txt", ".map", ".json", ".xml")
+FIRST_SUFFIXES: Final = ("txt", "map", "json", "xml")
+_UNFINISHED: Final = re.compile(
+    r"te?mp|part|partial(-\d+)?|filepart|crdownload|download|bak|backup|old|orig|copy|swp|lock|.*~"
+)
 
 
 class Given(Struct, frozen=True, omit_defaults=True):
-    """One of the two. XML is kept as it came, since it holds more than bins."""
+    """A grid, or E142. That is kept as it came, since it holds more than bins."""
 
     grid: Grid | None = None
     xml: str | None = None
+    notes: tuple[str, ...] = ()
 
-    def grids(self, substrate: str) -> dict[str, Grid]:
+    def maps(self, substrate: str, settings: Maps) -> dict[str, FileMap]:
         if self.grid:
-            return {"": self.grid}
-        found = [each for each in read_xml(self.xml or "") if each.substrate == substrate]
-        if not found:
-            raise MapError(f"the XML has no bin map with the SubstrateId {substrate}")
-        if len({each.name for each in found}) < len(found):
-            return {f"{each.name} ({number})": each.grid for number, each in enumerate(found, 1)}
-        return {each.name: each.grid for each in found}
+            return {"": FileMap("", self.grid, notes=self.notes)}
+        return by_name(chosen(read_maps(self.xml or "", settings), substrate))
 
-    def as_grid(self, substrate: str, overlay: str | None) -> Grid:
-        grids = self.grids(substrate)
-        if overlay in grids:
-            return grids[overlay]
-        if self.grid is None and (overlay or len(grids) > 1):
-            raise MapError(f"the XML has the bin maps {', '.join(grids)[:200]}. Name one in `maps.overlay`")
-        return next(iter(grids.values()))
+    def one(self, substrate: str, settings: Maps) -> FileMap:
+        return overlay_of(self.maps(substrate, settings), settings)
 
-    def as_xml(self, substrate: str, type: str) -> str:
-        if self.grid:
-            return write_xml(substrate, type, self.grid)
-        self.grids(substrate)
-        return self.xml or ""
+    def as_xml(self, substrate: str, type: str, settings: Maps) -> tuple[str, FileMap]:
+        first = next(iter(self.maps(substrate, settings).values()))
+        if self.grid and self.grid.good_only and not self.grid.good_bins:
+            raise MapError(ASK_FOR_GOOD_BINS)
+        return self.xml or write_e142(substrate, first.grid.as_served(), settings, type), first
+
+
+def chosen(found: list[FileMap], substrate: str) -> list[FileMap]:
+    """A file with one wafer may know it by another id than the tool does, often just its number."""
+    own = [each for each in found if each.substrate == substrate]
+    if not own and found[0].format == "json" and found[0].substrate:
+        raise MapError("its `substrate` is not that of its name")
+    if not own and (len(found) > 1 or found[0].format == "e142"):
+        raise MapError(f"the XML has no bin map with the SubstrateId {substrate}")
+    return [each.sound() for each in own or found]
+
+
+def by_name(found: list[FileMap]) -> dict[str, FileMap]:
+    if len({each.name for each in found}) < len(found):
+        return {f"{each.name} ({number})": each for number, each in enumerate(found, 1)}
+    return {each.name: each for each in found}
+
+
+def overlay_of(maps: dict[str, FileMap], settings: Maps) -> FileMap:
+    if settings.overlay in maps:
+        return maps[settings.overlay]
+    first = next(iter(maps.values()))
+    if len(maps) > 1 or (settings.overlay and first.format == "e142"):
+        raise MapError(f"the XML has the bin maps {', '.join(maps)[:200]}. Name one in `maps.overlay`")
+    return first
+
+
+def read_given(text: str, substrate: str, settings: Maps) -> Given:
+    """Raises MapError."""
+    found = chosen(read_maps(text, settings), substrate)
+    if found[0].format == "e142":
+        return Given(xml=text)
+    read = overlay_of(by_name(found), settings)
+    notes = read.notes
+    if not substrate.endswith(read.substrate.lstrip("0")):
+        notes += (f"the file names the substrate {read.substrate[:80]}",)
+    return Given(read.grid, notes=notes)
 
 
 def file_for(substrate: str, names: Collection[str]) -> str | None:
     """Among the names in a folder. The id is only ever compared, so it cannot lead anywhere else."""
+    suffixes = {
+        name: name[len(substrate) + 1 :].lower()
+        for name in names
+        if substrate in (name, name.rpartition(".")[0])
+    }
+    first = [name for name, suffix in suffixes.items() if suffix in FIRST_SUFFIXES]
     found = sorted(
-        name for name in names if name.startswith(substrate) and name[len(substrate) :].lower() in SUFFIXES
+        first
+        or (
+            name
+            for name in suffixes
+            if not _UNFINISHED.fullmatch(name.lower().rpartition(".")[2]) or "." not in name
+        )
     )
     if len(found) > 1:
-        raise MapError(f"there are several files for it: {', '.join(found)}. Remove all but one")
+        raise MapError(f"there are several files for it: {', '.join(found)[:500]}. Remove all but one")
     return found[0] if found else None
-
-
-def read_file(name: str, text: str, substrate: str, null_bin: str) -> Given:
-    """Raises MapError."""
-    if name.lower().endswith(".xml"):
-        return Given(xml=text)
-    if name.lower().endswith(".json"):
-        return Given(_read_json(text, substrate, null_bin).checked())
-    if null_bin == " ":  # editors drop the spaces at a line's end
-        rows = text.strip("\n").split("\n")
-        width = max(map(len, rows))
-        rows = [row.ljust(width) for row in rows]
-    else:
-        rows = [row.strip() for row in text.strip().split("\n")]
-        for number, row in enumerate(rows, 1):
-            if any(char.isspace() or char in ",;" for char in set(row)):
-                raise MapError(f"row {number} has a space or a separator. Write one character per die")
-    return Given(Grid(rows=rows, null_bin=null_bin).checked())
-
-
-def _read_json(text: str, substrate: str, null_bin: str) -> Grid:
-    try:
-        members = msgspec.json.decode(text, type=dict[str, object])
-        if members.pop("substrate", substrate) != substrate:
-            raise MapError("its `substrate` is not that of its name")
-        if unknown := set(members) - set(Grid.__struct_fields__):
-            raise MapError(f"it has the unknown member `{min(unknown)[:80]}`")
-        return msgspec.convert({"null_bin": null_bin} | members, Grid, strict=False)
-    except (msgspec.MsgspecError, RecursionError) as error:
-        raise MapError(f"the JSON cannot be read: {error}") from None

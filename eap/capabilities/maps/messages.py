@@ -1,21 +1,17 @@
 """The tool fetches and returns maps by stream 12."""
 
 import asyncio
-import os
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Final, TypeVar
 
 from eap.capabilities.maps.download import Download
-from eap.capabilities.maps.given import Given, file_for, read_file
+from eap.capabilities.maps.fetching import failed, fetch
+from eap.capabilities.maps.given import Given
 from eap.capabilities.maps.grid import Grid, MapError
 from eap.capabilities.maps.items import ARRAY, COORDINATES, FORMAT_NAMES, ROWS, optional_int
 from eap.capabilities.maps.settings import Maps
 from eap.capabilities.maps.stored import StoredMaps
 from eap.capabilities.maps.upload import Upload
-from eap.config.files import read_text_file
-from eap.config.problems import ConfigError
-from eap.config.tool import ToolConfig
 from eap.events.model import Event
 from eap.host.arrival import ACCEPTED, Answer, Arrival, Handlers
 from eap.host.tool import Tool
@@ -51,45 +47,13 @@ def _keep(under_way: dict[str, T], substrate: str, transfer: T) -> None:
         del under_way[next(iter(under_way))]
 
 
-def failed(tool: Tool, arrival: Arrival, substrate: str | None, error: object) -> Event:
-    tool.log.warning("a map failed", substrate=substrate, message=arrival.message.name, why=str(error))
-    return tool.record.event(
-        "map.failed", substrate=substrate, message=arrival.message.name, error=str(error)
-    )
-
-
-def _from_folder(config: ToolConfig, substrate: str) -> Given | None:
-    if (folder := config.of(Maps).folder) is None or not substrate:
-        return None
-    try:
-        if (name := file_for(substrate, os.listdir(folder))) is None:  # noqa: PTH208  (names, not paths)
-            return None
-    except OSError as error:
-        raise MapError(f"cannot read the folder {folder}: {error.strerror}") from None
-    try:
-        return read_file(name, read_text_file(folder / name), substrate, config.of(Maps).null_bin)
-    except ConfigError as error:
-        raise MapError(str(error.problems[0])) from None
-    except MapError as error:
-        raise MapError(f"{folder / name}: {error}") from None
-
-
-async def fetch(tool: Tool, arrival: Arrival, substrate: str, convert: Callable[[Given], T]) -> T | Event:
-    """The substrate's map in the form that the tool wants, or the event that says why not."""
-    try:
-        given = await tool.record[StoredMaps].newest(substrate, "given")
-        if given := given or await asyncio.to_thread(_from_folder, tool.config, substrate):
-            return await asyncio.to_thread(convert, given)
-    except (MapError, SecsError) as error:
-        return failed(tool, arrival, substrate, error)
-    return tool.record.event("map.missing", substrate=substrate, message=arrival.message.name)
-
-
 async def _on_set_up_asked(tool: Tool, arrival: Arrival) -> Answer:
     substrate = _substrate(tool, arrival.item)
 
     def prepare(given: Given) -> tuple[Download, Item]:
-        download = Download(given.as_grid(substrate, tool.config.of(Maps).overlay), arrival.item, tool.config)
+        read = given.one(substrate, tool.config.of(Maps))
+        download = Download(read.grid, arrival.item, tool.config)
+        download.notes = read.notes
         return download, download.set_up()
 
     found = await fetch(tool, arrival, substrate, prepare)
@@ -110,8 +74,12 @@ async def _on_data_asked(tool: Tool, arrival: Arrival) -> Answer:
         )
         return Answer(L(), [found if isinstance(found, Event) else failed(tool, arrival, substrate, found)])
     with_bins = optional_int(fields(arrival.item, 3, "the request", least=1)[2], "SDBIN", 0) == 0
-    body = await asyncio.to_thread(download.data, format, with_bins=with_bins)
-    summary = await asyncio.to_thread(download.grid.summary)
+    try:
+        body = await asyncio.to_thread(download.data, format, with_bins=with_bins)
+    except MapError as error:
+        return Answer(L(), [failed(tool, arrival, substrate, error)])
+    summary = await asyncio.to_thread(download.grid.summary) | remarks(download.notes)
+    summary |= {"recoded": download.bins.recoded} if download.bins.recoded else {}
     sent = tool.record.event("map.sent", substrate=substrate, format=FORMAT_NAMES[format], **summary)
     return Answer(events=[sent], encoded=body)
 
@@ -151,12 +119,18 @@ async def _on_data(tool: Tool, arrival: Arrival) -> Answer:
         )
     if (upload := tool[_UnderWay].uploads.get(substrate)) is None:
         return Answer(B(2), [failed(tool, arrival, substrate, "no S12F1 has described it")])
+    if download := tool[_UnderWay].downloads.get(substrate):
+        upload.picked_by = Item(download.bins.format, download.bins.wanted)
     try:
         grid = await asyncio.to_thread(upload.add, format, arrival.item)
     except (MapError, SecsError) as error:
         return Answer(B(1), [failed(tool, arrival, substrate, error)])
     about = await asyncio.to_thread(about_grid, grid)
     return Answer(ACCEPTED, [returned(tool, substrate, grid, format=FORMAT_NAMES[format], **about)])
+
+
+def remarks(notes: tuple[str, ...]) -> dict[str, Any]:
+    return {"notes": list(notes)} if notes else {}
 
 
 def about_grid(grid: Grid) -> dict[str, Any]:

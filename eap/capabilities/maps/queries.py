@@ -7,6 +7,7 @@ import msgspec
 
 from eap.capabilities.maps.given import Given
 from eap.capabilities.maps.grid import MapError
+from eap.capabilities.maps.settings import Maps
 from eap.reports.periods import BadQuestion
 from eap.store.index import OneEvent, events_numbered, latest_of_lot
 
@@ -45,7 +46,7 @@ def wafer_map(db: sqlite3.Connection, asked: OneEvent) -> dict[str, Any]:
         (stored.tool, data.get("substrate"), _SOURCES[event["type"]], stored.time_ms),
     ).fetchone()
     try:
-        grids = msgspec.json.decode(row[0], type=Given).grids(data["substrate"]) if row else {}
+        grids = msgspec.json.decode(row[0], type=Given).maps(data["substrate"], Maps()) if row else {}
     except MapError:
         grids = {}
-    return next((each.turned_to(0).public() for each in grids.values()), {"rows": None})
+    return next((each.grid.turned_to(0).public() for each in grids.values()), {"rows": None})

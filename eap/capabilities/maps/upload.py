@@ -1,43 +1,58 @@
 """Stream 12, tool to host: S12F1, and the map in rows, as an array or by coordinates."""
 
 from itertools import chain, dropwhile
-from typing import Self
+from typing import Any, Self
 
 from eap.capabilities.maps.bins import Palette
 from eap.capabilities.maps.download import Download
+from eap.capabilities.maps.formats.common import die_size
 from eap.capabilities.maps.frames import UPPER_LEFT, Frame, frame_at, in_columns
-from eap.capabilities.maps.grid import Canvas, Grid, MapError
+from eap.capabilities.maps.grid import MAX_REFERENCES, Canvas, Cell, Grid, MapError, free_null
 from eap.capabilities.maps.items import ARRAY, ROWS, optional_int, read_angle, read_numbers, read_praxi
 from eap.capabilities.maps.settings import Maps
 from eap.config.tool import ToolConfig
 from eap.secs.items import FLOATS, TEXTS, Format, Item
 from eap.secs.shapes import elements, fields, read_int
+from eap.secs.values import ValueReader
 
 
 class Upload:
     """One map on its way from the tool, in one message or several. Raises MapError or ShapeError."""
 
-    def __init__(self, frame: Frame, praxi: int, notch: int, nulbc: Item, config: ToolConfig) -> None:
-        if notch % 90:
-            raise MapError(f"a map cannot be turned from {notch} degrees")
-        self._frame, self._praxi, self._notch, self._nulbc = frame, praxi, notch, nulbc
+    def __init__(self, frame: Frame, praxi: int, about: Grid, nulbc: Item, config: ToolConfig) -> None:
+        """`about` has all but the rows and their bins."""
+        if about.notch % 90:
+            raise MapError(f"a map cannot be turned from {about.notch} degrees")
+        self._frame, self._praxi, self._about, self._nulbc = frame, praxi, about, nulbc
+        self.picked_by = Item(Format.L)
+        """The BCEQU with which the tool fetched it."""
         self._canvas = Canvas(frame.width, frame.height)
         self._palette = Palette(config.of(Maps).numbers)
 
     @classmethod
     def announced(cls, set_up: Item | None, config: ToolConfig) -> Self:
         """By S12F1."""
-        _, _, fnloc, ffrot, orloc, *_, rowct, colct, nulbc, _, praxi = fields(set_up, 15, "S12F1", least=12)
+        items = fields(set_up, 15, "S12F1", least=12)
+        _, _, fnloc, ffrot, orloc, _, refp, dutms, xdies, ydies, rowct, colct, nulbc, _, praxi = items
         size = read_int(colct, "COLCT"), read_int(rowct, "ROWCT")
         frame = frame_at(
             optional_int(orloc, "ORLOC", UPPER_LEFT), *size, inward=config.of(Maps).axes == "inward"
         )
-        return cls(frame, read_praxi(praxi), read_angle(fnloc, ffrot), nulbc, config)
+        read = ValueReader(config.encoding).read
+        pitch = die_size(str(read(xdies)), str(read(ydies)))
+        about = Grid(
+            rows=[],
+            notch=read_angle(fnloc, ffrot),
+            references=_references(read(refp), frame),
+            die_size=pitch,
+            unit=str(read(dutms) or "")[:20] if pitch else "",
+        )
+        return cls(frame, read_praxi(praxi), about, nulbc, config)
 
     @classmethod
     def returning(cls, download: Download, config: ToolConfig) -> Self:
         """Without S12F1: as the tool fetched it."""
-        return cls(download.frame, download.praxi, download.grid.notch, download.nulbc, config)
+        return cls(download.frame, download.praxi, download.grid, download.nulbc, config)
 
     def add(self, format: int, message: Item | None) -> Grid:
         """The map so far, with its notch at the bottom. A message with a fault adds nothing."""
@@ -48,10 +63,19 @@ class Upload:
             for entry in elements(fields(message, 3, "the map")[2], "the map's entries"):
                 (self._add_row if format == ROWS else self._add_die)(canvas, *fields(entry, 2, "an entry"))
         self._canvas = canvas
-        rows, null = canvas.rows()
-        return Grid(rows=rows, null_bin=null, notch=self._notch, legend=dict(self._palette.legend)).turned_to(
-            0
-        )
+        bins, about = canvas.bins(), self._about
+        good = [char for char in self._chars(self.picked_by) if char]
+        null = free_null({*bins, *good})
+        return Grid(
+            rows=canvas.rows(null),
+            null_bin=null,
+            notch=about.notch,
+            good_bins="".join(good),
+            references=about.references,
+            die_size=about.die_size,
+            unit=about.unit,
+            legend=dict(self._palette.legend),
+        ).turned_to(0)
 
     def _chars(self, bins: Item) -> list[str | None]:
         if bins.items or bins.format in FLOATS:
@@ -94,3 +118,14 @@ class Upload:
         else:
             raise MapError(f"a die should have one bin, not {bins.count}")
         canvas.put(self._frame.cell(*read_numbers(xypos, 2, "XYPOS")), char)
+
+
+def _references(refp: Any, frame: Frame) -> tuple[Cell, ...]:
+    """A list of pairs, or one pair. One that is no place on the map is left out: the bins matter more."""
+    pairs = refp if isinstance(refp, list) and all(isinstance(each, list) for each in refp) else [refp]
+    cells = (
+        frame.cell(*each)
+        for each in pairs[:MAX_REFERENCES]
+        if isinstance(each, list) and len(each) == 2 and all(isinstance(number, int) for number in each)
+    )
+    return tuple((x, y) for x, y in cells if 0 <= x < frame.width and 0 <= y < frame.height)

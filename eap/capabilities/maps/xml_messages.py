@@ -3,12 +3,18 @@
 import asyncio
 from collections.abc import Callable
 from functools import partial
+from itertools import islice
 from typing import Any, Final
 
-from eap.capabilities.maps.e142 import read_xml
+from eap.capabilities.maps.fetching import failed, fetch
+from eap.capabilities.maps.formats import xml as xml_format
+from eap.capabilities.maps.formats.common import ASK_FOR_GOOD_BINS
+from eap.capabilities.maps.formats.e142 import read_e142
+from eap.capabilities.maps.genealogy.model import MAX_PLACEMENTS, from_xml, summary
+from eap.capabilities.maps.genealogy.stored import Genealogy
 from eap.capabilities.maps.given import Given
 from eap.capabilities.maps.grid import Grid, MapError
-from eap.capabilities.maps.messages import MAX_UNDER_WAY, about_grid, failed, fetch, returned
+from eap.capabilities.maps.messages import MAX_UNDER_WAY, about_grid, remarks, returned
 from eap.capabilities.maps.objects import (
     MAP_DATA,
     NO_ATTRIBUTES,
@@ -18,6 +24,7 @@ from eap.capabilities.maps.objects import (
     refuse,
     status,
 )
+from eap.capabilities.maps.settings import Maps
 from eap.events.model import Event
 from eap.events.reports import Reading
 from eap.host.arrival import Answer, Arrival, Handlers
@@ -44,7 +51,7 @@ async def _on_objects_asked(tool: Tool, arrival: Arrival) -> Answer:
     found, errors, events = [], [], []
     for id in ids.items:
         substrate = text(id) or ""
-        xml = await fetch(tool, arrival, substrate, partial(_as_xml, substrate, type))
+        xml = await fetch(tool, arrival, substrate, partial(_as_xml, substrate, type, tool.config.of(Maps)))
         if isinstance(xml, Event):
             errors.append((_UNKNOWN_INSTANCE, "no map for this substrate"))
             events.append(xml)
@@ -54,18 +61,38 @@ async def _on_objects_asked(tool: Tool, arrival: Arrival) -> Answer:
     return Answer(L(L(*found), status(errors)), events)
 
 
-def _as_xml(substrate: str, type: str, given: Given) -> tuple[Item, dict[str, Any]]:
+def _as_xml(substrate: str, type: str, settings: Maps, given: Given) -> tuple[Item, dict[str, Any]]:
+    xml, read = given.as_xml(substrate, type, settings)
     # Character references mean the same in whatever encoding the XML declares.
-    xml = given.as_xml(substrate, type).encode("ascii", "xmlcharrefreplace")
-    return Item(Format.A, xml), next(iter(given.grids(substrate).values())).summary()
+    return Item(Format.A, xml.encode("ascii", "xmlcharrefreplace")), read.grid.summary() | remarks(read.notes)
 
 
-Read = list[tuple[str, Grid, dict[str, Any]]]
+class _Returned:
+    """The bin maps and the TransferMaps of a tool's XML. A fault in the one does not lose the other."""
 
+    def __init__(self, xml: str, settings: Maps) -> None:
+        root = xml_format.parse(xml)
+        self.placements = list(islice(from_xml(root), MAX_PLACEMENTS + 1))
+        self.placed = summary(self.placements)
+        self.maps: list[tuple[str, Grid, dict[str, Any]]] = []
+        self.error: MapError | None = None
+        has_bins = root.find("{*}SubstrateMaps/{*}SubstrateMap/{*}Overlay/{*}BinCodeMap") is not None
+        try:
+            for each in read_e142(root, settings) if has_bins or not self.placements else ():
+                grid, notes = each.grid.turned_to(0), (*each.contradictions, *each.notes)
+                about = about_grid(grid) | remarks(tuple(note for note in notes if note != ASK_FOR_GOOD_BINS))
+                self.maps.append((each.substrate, grid, {"overlay": each.name, **about}))
+        except MapError as error:
+            self.error = error
 
-def _read(xml: str) -> Read:
-    turned = [(each, each.grid.turned_to(0)) for each in read_xml(xml)]
-    return [(each.substrate, grid, {"overlay": each.name, **about_grid(grid)}) for each, grid in turned]
+    def store(self, tool: Tool, arrival: Arrival, named: str | None, **shared: Any) -> list[Event]:
+        """Within the message's commit."""
+        events = [returned(tool, id, grid, format="e142", **about, **shared) for id, grid, about in self.maps]
+        if self.placements:
+            strips = list(dict.fromkeys(each.substrate for each in self.placements))[: MAX_UNDER_WAY * 8]
+            events.append(tool.record.event("map.traced", substrates=strips, **self.placed, **shared))
+            tool.record[Genealogy].add(self.placements, events[-1].data["lot"], arrival.time_ms)
+        return [*events, failed(tool, arrival, named, self.error)] if self.error else events
 
 
 async def _on_objects_set(tool: Tool, arrival: Arrival) -> Answer:
@@ -78,14 +105,20 @@ async def _on_objects_set(tool: Tool, arrival: Arrival) -> Answer:
     if not (given := [value for name, value in pairs if text(name) == MAP_DATA]):
         return refuse([UNKNOWN_ATTRIBUTE if pairs else NO_ATTRIBUTES], L())
     named = elements(ids, "the ids")
+    first, refusal = (
+        text(named[0]) if named else None,
+        L(L(), status([(_BAD_VALUE, "MapData cannot be read")])),
+    )
     try:
-        maps = await asyncio.to_thread(lambda: _read(text(given[0]) or ""))
-        if missing := [id for id in map(text, named) if all(id != substrate for substrate, _, _ in maps)]:
+        read = await asyncio.to_thread(lambda: _Returned(text(given[0]) or "", tool.config.of(Maps)))
+        known = {*(id for id, _, _ in read.maps), *(each.substrate for each in read.placements)}
+        if not read.error and (missing := [id for id in map(text, named) if id not in known]):
             raise MapError(f"its MapData has no map of {missing[0]}")
     except MapError as error:
-        failure = failed(tool, arrival, text(named[0]) if named else None, error)
-        return Answer(L(L(), status([(_BAD_VALUE, "MapData cannot be read")])), [failure])
-    events = [returned(tool, id, grid, format="e142", **about) for id, grid, about in maps]
+        return Answer(refusal, [failed(tool, arrival, first, error)])
+    events = read.store(tool, arrival, first)
+    if read.error:
+        return Answer(refusal, events)
     others = [UNKNOWN_ATTRIBUTE] * (len(given) < len(pairs))
     reply = L(L(*(L(id, L()) for id in named)), status(others))
     return Answer(reply, events, refusal=UNKNOWN_ATTRIBUTE[1] if others else None)
@@ -97,7 +130,7 @@ async def read_reported(tool: Tool, arrival: Arrival, reading: Reading) -> Calla
     if xml is None:
         return list
     try:
-        maps = await asyncio.to_thread(_read, str(xml))
+        read = await asyncio.to_thread(_Returned, str(xml), tool.config.of(Maps))
     except MapError as error:
         failure = failed(tool, arrival, None, error)
         return lambda: [failure]
@@ -107,7 +140,7 @@ async def read_reported(tool: Tool, arrival: Arrival, reading: Reading) -> Calla
         if "redelivered" in data:
             return []
         shared = {key: data[key] for key in ("lot", "spooled") if key in data}
-        return [returned(tool, id, grid, format="e142", **about, **shared) for id, grid, about in maps]
+        return read.store(tool, arrival, None, **shared)
 
     return store
 

@@ -2,6 +2,8 @@
 
 from typing import Any, Final
 
+from msgspec.structs import replace
+
 from eap.events.equipment import equipment_state
 from eap.events.model import Event
 from eap.events.reports import Reading
@@ -19,6 +21,7 @@ from eap.secs.gem300 import access_mode_of
 KINDS: Final = ("carrier", "port", "job", "substrate", "module", "step", "material", "operator")
 """Events of these kinds drive the flow, and are published on the cell's topics too."""
 _OF_GLASS: Final = ("substrate", "module", "step")
+MAX_LISTED: Final = 1000
 _NAMES: Final = {"substrate", "slot", "carrier", "process_job", "control_job"}
 _MODES: Final = {"port.access_auto": "auto", "port.access_manual": "manual"}
 
@@ -33,6 +36,31 @@ def changes_facts(heard: Heard) -> bool:
 
 def hear(work: Work, heard: Heard) -> dict[str, Any] | None:
     """Gives the event's context, if it is of one of KINDS."""
+    first, *others = [_hear(work, replace(heard, reading=each)) for each in _per_glass(heard.reading)]
+    return first and {
+        key: value for key, value in first.items() if all((each or {}).get(key) == value for each in others)
+    }
+
+
+def _per_glass(reading: Reading) -> list[Reading]:
+    """A batch tool lists several in one event. Its other lists of that length go with them, entry by entry."""
+    ids = reading.roles.get("substrate", [None])[0]
+    if not isinstance(ids, list) or len(ids) < 2 or reading.event.type.partition(".")[0] not in _OF_GLASS:
+        return [reading]
+    found: list[Reading] = []
+    for at in (at for at, id in enumerate(ids[:MAX_LISTED]) if id is not None):
+        roles = {
+            role: [each[at] if isinstance(each, list) and len(each) == len(ids) else each for each in values]
+            for role, values in reading.roles.items()
+            if not (
+                found and role == "material_used" and not isinstance(values[0], list)
+            )  # one amount for all
+        }
+        found.append(Reading(Event(reading.event.type, dict(reading.event.data)), roles))
+    return found or [reading]
+
+
+def _hear(work: Work, heard: Heard) -> dict[str, Any] | None:
     state, reading, type, tool = work.state, heard.reading, heard.reading.event.type, heard.tool
     if (equipment := equipment_state(reading)) is not None:
         state.equipment[tool] = work.learn(tool, str(equipment), "event")

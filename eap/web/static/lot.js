@@ -3,6 +3,7 @@
 import { bars } from "./charts.js";
 import { h } from "./dom.js";
 import { between, byName, count, moment, percent, plural, sum } from "./format.js";
+import { askForDies, genealogy } from "./genealogy.js";
 import { defectMaps, waferMaps } from "./maps.js";
 import { card, choices, eventTable, link, lotTable, place, search, tile, title } from "./parts.js";
 
@@ -48,6 +49,7 @@ function results(page, run) {
 export function lotPage(page) {
   const id = page.get("id");
   const lot = page.poll(2, () => page.ask("lot", { id, bins: page.get("bins"), before: page.get("before") }));
+  const dies = page.poll(10, () => askForDies(page));
   return () => {
     if (!lot.data) return title(`Lot ${id}`);
     const { events, before } = lot.data;
@@ -71,6 +73,7 @@ export function lotPage(page) {
       h("div", binned.slice(-6).map((run) => results(page, run))),
       h("div", waferMaps(page, lot.data.maps ?? [])),
       h("div", defectMaps(page, lot.data.defects ?? [])),
+      h("div", genealogy(page, lot.data.genealogy ?? [], dies.data)),
       runs.length > 1 && card("Visits", null, lotTable(page, runs)),
       card("History", [
         page.get("before") && h("button", { onclick: () => page.set({ before: "" }) }, "Newest"),

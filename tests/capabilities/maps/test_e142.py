@@ -1,9 +1,10 @@
 import pytest
 
-from eap.capabilities.maps.e142 import read_xml, write_xml
-from eap.capabilities.maps.given import Given, file_for, read_file
+from eap.capabilities.maps.formats.e142 import write_e142
+from eap.capabilities.maps.given import Given, file_for, read_given
 from eap.capabilities.maps.grid import Grid, MapError
-from tests.support.maps import e142
+from eap.capabilities.maps.settings import Maps
+from tests.support.maps import e142, read
 
 ROWS = ["12.", "345"]
 
@@ -24,7 +25,7 @@ ROWS = ["12.", "345"]
     ],
 )
 def test_every_bin_type_and_way_to_list_dies(kind, null, codes):
-    [found] = read_xml(e142(codes, kind=kind, null=null))
+    [found] = read(e142(codes, kind=kind, null=null))
     assert (found.substrate, found.grid.rows) == ("S1", ROWS)
 
 
@@ -43,12 +44,12 @@ def test_every_origin(origin, axes, x, y):
     xml = e142(
         f"<BinCode X='{x}' Y='{y}'>7</BinCode>", drawn=f"OriginLocation='{origin}' AxisDirection='{axes}'"
     )
-    assert read_xml(xml)[0].grid.rows == ["...", "..7"]
+    assert read(xml)[0].grid.rows == ["...", "..7"]
 
 
 def test_what_we_write_reads_back_and_an_id_stays_text():
-    grid = Grid(rows=["1<.", "&21"], notch=90, good_bins="1", references=((1, 0),))
-    [found] = read_xml(write_xml('"/><x', "Strip", grid))
+    grid = Grid(rows=["1<.", "&21"], notch=90, good_bins="1", good_only=True, references=((1, 0),))
+    [found] = read(write_e142('"/><x', grid, Maps(), "Strip"))
     assert (found.substrate, found.grid) == ('"/><x', grid)
 
 
@@ -56,7 +57,7 @@ def test_a_map_with_nothing_to_pick_does_not_come_to_mean_all():
     codes = (
         "<BinDefinitions><BinDefinition BinCode='2' Pick='false'/></BinDefinitions><BinCode>222222</BinCode>"
     )
-    assert read_xml(e142(codes))[0].grid.good_bins not in ("", "2")
+    assert read(e142(codes))[0].grid.good_bins not in ("", "2")
 
 
 @pytest.mark.parametrize(
@@ -76,7 +77,7 @@ def test_a_map_with_nothing_to_pick_does_not_come_to_mean_all():
 )
 def test_bad_xml_is_refused(xml, problem):
     with pytest.raises(MapError, match=problem):
-        read_xml(xml)
+        read(xml)
 
 
 def test_of_several_bin_maps_none_is_guessed():
@@ -84,26 +85,116 @@ def test_of_several_bin_maps_none_is_guessed():
         "</BinCodeMap></Overlay><Overlay MapName='Late'><BinCodeMap NullBin='.'><BinCode>999999</BinCode>"
     )
     given = Given(xml=e142("<BinCode>12.345</BinCode>" + second))
-    assert given.as_grid("S1", "Late").rows == ["999", "999"]
+    assert given.one("S1", Maps(overlay="Late")).grid.rows == ["999", "999"]
     with pytest.raises(MapError, match="Bins, Late"):
-        given.as_grid("S1", None)
+        given.one("S1", Maps())
     with pytest.raises(MapError, match="SubstrateId S2"):
-        given.as_xml("S2", "Strip")
+        given.as_xml("S2", "Strip", Maps())
 
 
 def test_files():
     assert file_for("W1", ["W1.TXT", "W10.txt", "w1.txt", "W1.txt.tmp"]) == "W1.TXT"
+    others = ["W7.tmp", "W7.PART", "W7.bak", "W7.inf.tmp", "W7.inf~", "W70", "W7.1.txt"]
+    assert [file_for("W7", [*others, name]) for name in ("W7.inf", "W7.19", "W7")] == [
+        "W7.inf",
+        "W7.19",
+        "W7",
+    ]
+    assert (file_for("W7", others), file_for("W7", ["W7.inf", "W7.map"])) == (None, "W7.map")
     with pytest.raises(MapError, match="several files"):
         file_for("W1", ["W1.txt", "W1.xml"])
-    assert read_file("W.txt", "\n12. \n345\n\n", "W", ".").grid.rows == ROWS
-    assert read_file("W.txt", " 1\n345\n", "W", " ").grid.rows == [" 1 ", "345"]
-    assert read_file("W.json", '{"substrate": "W", "rows": ["1"], "notch": 90}', "W", ".").grid.notch == 90
-    for name, text, problem in [
-        ("W.txt", "12.\n34", "row 2 has 2"),
-        ("W.txt", "1,2\n3,4", "separator"),
-        ("W.txt", "", "1 rows of 0"),
-        ("W.json", '{"substrate": "V", "rows": ["1"]}', "not that of its name"),
-        ("W.json", '{"rows": ["1"], "noch": 90}', "`noch`"),
+    assert read_given("\n12. \n345\n\n", "W", Maps(null_bin=".")).grid.rows == ROWS
+    assert read_given(" 1\n345\n", "W", Maps(null_bin=" ")).grid.rows == [" 1 ", "345"]
+    assert (
+        read_given('{"substrate": "W", "rows": ["1"], "notch": 90}', "W", Maps(null_bin=".")).grid.notch == 90
+    )
+    for text, problem in [
+        ("12.\n34", "row 2 has 2"),
+        ("1,2\n3,4", "separator"),
+        ("", "1 rows of 0"),
+        ('{"substrate": "V", "rows": ["1"]}', "not that of its name"),
+        ('{"rows": ["1"], "noch": 90}', "`noch`"),
     ]:
         with pytest.raises(MapError, match=problem):
-            read_file(name, text, "W", ".")
+            read_given(text, "W", Maps())
+
+
+def strip(layouts, specifier, rows, about="", more=""):
+    codes = "".join(f"<BinCode>{row}</BinCode>" for row in rows)
+    return f"""<MapData>{layouts and f"<Layouts>{layouts}</Layouts>"}{more}
+<SubstrateMaps><SubstrateMap SubstrateType="Strip" SubstrateId="S1" LayoutSpecifier="{specifier}" {about}>
+<Overlay><BinCodeMap NullBin=".">{codes}</BinCodeMap></Overlay></SubstrateMap></SubstrateMaps></MapData>"""
+
+
+def layout(id, x, y, child=None):
+    children = f'<ChildLayouts><ChildLayout LayoutId="{child}"/></ChildLayouts>' if child else ""
+    return f'<Layout LayoutId="{id}"><Dimension X="{x}" Y="{y}"/>{children}</Layout>'
+
+
+BLOCKS = layout("A", 1, 1, "B") + layout("B", 2, 1, "C") + layout("C", 2, 3)
+STRIP = ["1121", "1.11", "3111"]
+
+
+@pytest.mark.parametrize(
+    ("layouts", "specifier", "rows", "about"),
+    [
+        ("", "1", STRIP, ""),
+        ("", "A/B/C", ["\n".join(STRIP)], ""),
+        (BLOCKS, "A/B/C", STRIP, ""),
+        (BLOCKS, "A/B/C", ["".join(STRIP)], ""),
+        (BLOCKS, "A/B", STRIP, ""),
+        (layout("A", 1, 1) + layout("B", 2, 1), "A/B", STRIP, ""),
+        (layout("A", 3, 4), "A", STRIP, 'Orientation="90"'),
+    ],
+)
+def test_the_size_of_a_strip_comes_from_its_blocks_or_its_rows(layouts, specifier, rows, about):
+    assert read(strip(layouts, specifier, rows, about))[0].grid.rows == STRIP
+
+
+def defined(*definitions):
+    listed = "".join(f"<BinDefinition {each}/>" for each in definitions)
+    return e142(f"<BinDefinitions>{listed}</BinDefinitions><BinCode>12.115</BinCode>")
+
+
+GOOD_DEVICES = '<Substrates><Substrate SubstrateId="S1"><GoodDevices>4</GoodDevices></Substrate></Substrates>'
+
+
+@pytest.mark.parametrize(
+    ("xml", "problem"),
+    [
+        (strip(layout("A", 4, 4), "A", STRIP), r"layout has 4 rows, but the map has 3 \(line 2\)"),
+        (strip(BLOCKS, "A/B/C", STRIP[:2]), "layout has 3 rows, but the map has 2"),
+        (strip("", "1", ["111", "11"]), r"row 2 has 2 positions, but row 1 has 3 \(line 3\)"),
+        (defined("BinCode='1' BinCount='4'"), "BinCount of 1 says 4, but the rows have 3"),
+        (
+            defined("BinCode='1' Pick='true'").replace("<SubstrateMaps>", GOOD_DEVICES + "<SubstrateMaps>"),
+            "GoodDevices says 4",
+        ),
+        (
+            e142("<BinCode X='0' Y='0' Number='1000000'>.</BinCode>" * 300).replace(
+                'X="3" Y="2"', 'X="1000" Y="1000"'
+            ),
+            "again and again",
+        ),
+    ],
+    ids=range(6),
+)
+def test_a_map_that_contradicts_itself_is_refused(xml, problem):
+    with pytest.raises(MapError, match=problem):
+        read(xml)
+
+
+def test_counts_left_at_0_and_a_repeated_code_contradict_nothing():
+    assert read(defined("BinCode='1' BinCount='0' BinQuality='Pass'"))[0].grid.good_bins == "1"
+    twice = defined("BinCode='1' BinCount='1' Pick='true'", "BinCode='1' BinCount='2' Pick='true'")
+    assert read(twice)[0].grid.good_bins == "1"
+
+
+def test_references_that_count_from_1():
+    xml = e142("<BinCode>12.115</BinCode>").replace(
+        "<BinCodeMap",
+        "<ReferenceDevices><ReferenceDevice>"
+        '<Coordinates X="+003" Y="+001"/></ReferenceDevice></ReferenceDevices><BinCodeMap',
+    )
+    assert "maps.references_from" in read(xml)[0].notes[0]
+    assert read(xml, references_from=1)[0].grid.references == ((2, 1),)

@@ -1,6 +1,7 @@
 """Maps between the MES, a folder and a tool."""
 
 import asyncio
+import os
 from xml.etree import ElementTree
 
 import pytest
@@ -8,9 +9,9 @@ import pytest
 from eap.secs.codec import Limits
 from eap.secs.items import F4, I2, U1, U2, U4, A, B, L
 from eap.sim.bonder import Bonder
-from tests.support.maps import e142
+from tests.support.maps import ASCII, G85, GOOD, SINF, e142
 
-YAML = "profile: sim-bonder\nallow: [map]\nmaps: {folder: maps}\n"
+YAML = "profile: sim-bonder\nallow: [map]\nmaps: {folder: maps, sinf_zero: bottom}\n"
 W1 = (A("W1"), B(0))
 
 
@@ -54,9 +55,10 @@ async def test_maps_survive_a_restart_and_the_mes_goes_before_the_folder(floor, 
     assert await bonder.fetch_map("7") is None
     await floor.do("map", substrate="007", rows=["33"])
     await floor.do("map", substrate="007", rows=["21"])
-    assert await bonder.return_map("007", [["P"], ["P"]])
     await floor.restart()
     assert await bonder.fetch_map("007") == [["2"], ["1"]]
+    assert await bonder.return_map("007", [["P"], ["P"]])
+    await floor.restart()
     assert (await floor.do("map_get", substrate="007"))["rows"] == ["PP"]
     assert (await floor.do("map_get", substrate="007", given=True))["rows"] == ["21"]
 
@@ -155,3 +157,60 @@ async def test_half_a_million_dies_hold_up_no_other_tool(floor):
     [returned] = await floor.mes.wait("map.received")
     assert (returned["bins"], returned["rows"]) == ({"1": 499_999, "2": 1}, None)
     assert (await floor.do("map_get", substrate="W1"))["rows"][0][:2] == "21"
+
+
+async def test_three_files_of_one_wafer_give_the_bonder_the_same_dies(floor, bonder):
+    files = {
+        "A.inf": SINF.encode(),
+        "B.19": G85.encode("utf-8-sig"),
+        "C": ASCII.replace("\n", "\r\n").encode(),
+    }
+    for name, data in files.items():
+        (floor.folder / "maps" / name).write_bytes(data)
+        await bonder.run_lot("L1", name[0])
+        assert sorted((row, 2 - column) for column, row in bonder.bonded) == sorted(GOOD)
+    sent = await floor.mes.wait("map.sent", 3)
+    assert (sent[1]["recoded"]["0"], sent[1]["notes"]) == ("1", ["the file names the substrate Q4-07"])
+
+
+async def test_e142_in_a_windows_code_page(floor, bonder):
+    xml = e142("<BinCode>12.345</BinCode>").replace("utf-8", "windows-1252").replace("Bins", "Grün")
+    (floor.folder / "maps" / "S1.xml").write_bytes(xml.encode("cp1252"))
+    served = (await bonder.ask(14, 1, strip_request("S1"))).items[0].items[0].items[1].items[0].items[1]
+    assert served == A(xml.replace("ü", "&#252;"))
+
+
+async def test_a_half_picked_wafer_gets_no_map_until_it_is_given_again(floor, bonder):
+    other = await floor.add(Bonder(), YAML, id="T2")
+    floor.spawn(other.put_online())
+    await floor.restart()
+    (file := floor.folder / "maps" / "W1.txt").write_text("11")
+    os.utime(file, (1e9, 1e9))
+    await floor.do("map", substrate="W1", rows=["11"])
+    assert await bonder.return_map("W1", [["P"], ["1"]])
+    assert [await each.fetch_map("W1") for each in (bonder, other)] == [None, None]
+    assert [each["used_on"] for each in await floor.mes.wait("map.missing", 2)] == ["T1", "T1"]
+    await floor.do("map", **await floor.do("map_get", substrate="W1"))
+    assert await bonder.fetch_map("W1") == [["P"], ["1"]]
+    os.utime(file, (4e9, 4e9))
+    assert await other.fetch_map("W1") == [["1"], ["1"]]
+
+
+async def test_a_returned_map_keeps_its_references_and_long_bins_and_can_be_given_again(floor, bonder):
+    place = (U2(0), U2(0), B(2), U1(1), L(I2(1, 0)), A("mm"), F4(2), F4(3))
+    assert await bonder.ask(12, 1, L(*W1, *place, U2(1), U2(3), A(" "), U4(), B(0))) == B(0)
+    dies = L(L(I2(0, 0), A("C4")), L(I2(1, 0), A("R")), L(I2(2, 0), A("01")))
+    assert await bonder.ask(12, 11, L(*W1, dies)) == B(0)
+    got = await floor.do("map_get", substrate="W1")
+    assert (got["bins"], got["references"], got["die_size"]) == ({"C4": 1, "R": 1, "01": 1}, [[1, 0]], [2, 3])
+    assert "`dies` says 4" in await floor.refusal("map", **got | {"dies": 4})
+    await floor.do("map", **got)
+    set_up = await bonder.ask(12, 3, L(*W1, B(2), U2(0), U2(0), B(2), B(0), A(""), A(" ")))
+    assert (set_up.items[5], (await bonder.ask(12, 17, L(*W1))).items[2]) == (L(I2(1, 0)), dies)
+    for format in ("sinf", "g85", "e142"):
+        written = await floor.do("map_get", substrate="W1", format=format)
+        assert "C4" in written["text"]
+        await floor.do("map", **written)
+        assert (await floor.do("map_get", substrate="W1", given=True, format=format))["text"] == written[
+            "text"
+        ]

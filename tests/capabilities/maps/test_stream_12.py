@@ -168,3 +168,38 @@ def test_a_map_in_several_messages_and_with_long_codes():
 def test_what_cannot_be_given_as_asked_is_refused(request_, problem):
     with pytest.raises(MapError, match=problem):
         asked(**request_)
+
+
+def picked(download):
+    wanted, bins = download.set_up().items[12].data, decode(download.data(1)).items[3].data
+    return [at for at, each in enumerate(bins) if each in wanted], bins.count(download.nulbc.data)
+
+
+@pytest.mark.parametrize(
+    ("bins", "null", "expected"),
+    [
+        (A(""), A(" "), [0, 3]),
+        (A("1"), A(" "), [0, 3]),  # which in this file fails
+        (A("012R"), A(" "), [0, 3]),
+        (A("2"), A(" "), [3]),  # of two good bins, the tool may choose
+        (U1(), U1(0), [0, 3]),
+        (U1(1), U1(255), [0, 3]),
+    ],
+)
+def test_a_tool_picks_only_what_the_file_calls_good_and_no_die_vanishes(bins, null, expected):
+    grid = Grid(rows=["01R20?."], good_bins="02", good_only=True, never_pick="R", references=((4, 0),))
+    assert picked(asked(grid=grid, bins=bins, null=null)) == (expected, 1)
+
+
+def test_the_tools_choice_may_go_first_but_never_takes_a_reference():
+    grid = Grid(rows=["01R."], good_bins="0", good_only=True, never_pick="R")
+    assert picked(asked(grid=grid, bins=A("1R"), pick="tool")) == ([1], 1)
+
+
+def test_what_neither_the_file_nor_the_tool_settles_is_refused():
+    unsaid = Grid(rows=["10"], good_only=True)
+    assert picked(asked(grid=unsaid, bins=A("1"))) == ([0], 0)
+    with pytest.raises(MapError, match=r"maps\.good_bins"):
+        asked(grid=unsaid)
+    with pytest.raises(MapError, match="would vanish"):
+        asked(grid=Grid(rows=["10"]), null=U1(0))

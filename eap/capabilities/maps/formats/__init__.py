@@ -1,0 +1,1 @@
+"""Map files: one reader and writer for each format, all through `Grid`."""

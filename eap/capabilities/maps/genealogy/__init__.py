@@ -1,0 +1,1 @@
+"""Which die of which wafer went to which place of which strip."""
