@@ -78,6 +78,7 @@ components:
       properties:
         online: &boolean {type: boolean}
         undelivered: &count {type: integer, minimum: 0}
+        warnings: {type: array, items: {type: string}, description: "What the broker lacks, such as retained messages."}
     State:
       type: object
       required: [tool, link, communicating, control, process_state, stage, problem, warnings, lot, alarms]

@@ -1,3 +1,4 @@
+import contextlib
 import os
 
 import pytest
@@ -33,6 +34,19 @@ def transport():
 async def floor(tmp_path, shared_broker, transport):
     async with Floor(tmp_path, shared_broker, transport) as floor:
         yield floor
+
+
+@pytest.fixture
+async def floor_with(tmp_path):
+    """A floor with a broker of its own."""
+    async with contextlib.AsyncExitStack() as stack:
+
+        async def build(*settings, **options):
+            return await stack.enter_async_context(
+                Floor(tmp_path, stack.enter_context(Broker(*settings, **options)))
+            )
+
+        yield build
 
 
 @pytest.hookimpl(wrapper=True)

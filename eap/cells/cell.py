@@ -16,7 +16,7 @@ from eap.config.problems import suggest
 from eap.events.arguments import Refusal, read_arguments
 from eap.events.model import Event, stamp_ms, to_ms
 from eap.events.reports import Reading
-from eap.flows.flow import Action, Answered, Due, Flow, Heard, Input, Order, Presence, Step
+from eap.flows.flow import Action, Answered, Drains, Due, Flow, Heard, Input, Order, Presence, Step
 from eap.flows.settings import CellConfig
 from eap.host.dispatcher import Begin, verdict
 from eap.host.target import ToolTarget
@@ -39,7 +39,7 @@ class Cell:
         self._timer: asyncio.TimerHandle | None = None
         self._deadline: int | None = None
         self._shown: dict[str, Any] = {}
-        self._stopped = False
+        self._stopped = self._draining = False
         self._clock = FlowClock(0, partial(journal.store.remember, id, "clock"))
         self._in_order = asyncio.Lock()
 
@@ -78,6 +78,22 @@ class Cell:
             tool.host.record.listeners.pop(self.id, None)
         await self.stop(0)
         await cancel(*self._tasks)
+
+    @property
+    def ops(self) -> list[str]:
+        return ["history", *self.flow.orders]
+
+    @property
+    def replaceable(self) -> bool:
+        flow = self.flow
+        return not flow.busy(self.flow_state) or (isinstance(flow, Drains) and flow.drained(self.flow_state))
+
+    def drain(self, on: bool) -> None:
+        if on != self._draining and isinstance(self.flow, Drains):
+            self._draining = on
+            self.flow.drain(on)
+            if not on:
+                self._feed(Due())
 
     def state(self) -> dict[str, Any]:
         return {"tool": self.id, "flow": self.config.flow, "parts": self.config.parts, **self._shown}

@@ -10,7 +10,6 @@ from typing import Annotated, Final
 
 import msgspec
 import typer
-from paho.mqtt.client import MQTTMessage
 from rich.console import Console
 
 from eap.cli.common import FAILED, clear_errors, run_until_signal
@@ -20,8 +19,10 @@ from eap.events.summary import summarise
 from eap.link.hsms.core import HsmsSettings
 from eap.link.hsms.passive import PassiveLink, PassivePort
 from eap.link.secs1.settings import Secs1Settings
-from eap.mes.client import Connection, Publication
+from eap.mes.client import Connection
 from eap.mes.connect import connect
+from eap.mes.outcomes import Publication
+from eap.mes.packets import Incoming
 from eap.sim.bonder import Bonder
 from eap.sim.lines import PtyLine
 from eap.sim.sorter import Sorter
@@ -68,7 +69,7 @@ async def _show(folder: Path, duration: float | None, stop: asyncio.Event) -> No
     missing: asyncio.Queue[str] = asyncio.Queue()
     carriers = CarrierScene()
 
-    def receive(message: MQTTMessage) -> None:
+    def receive(message: Incoming) -> None:
         event = msgspec.json.decode(message.payload)
         if "specversion" in event:
             kind = message.topic.rpartition("/")[2]

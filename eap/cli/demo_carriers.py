@@ -8,7 +8,8 @@ from typing import Any, Final
 
 from eap.cli.demo_tools import switch_on
 from eap.events.model import to_json
-from eap.mes.client import Connection, Publication
+from eap.mes.client import Connection
+from eap.mes.outcomes import Publication
 from eap.sim.gem300.dictionary import RECIPES
 from eap.sim.gem300.line import Line
 from eap.sim.gem300.operator import glass_in, keep_loading

@@ -8,7 +8,8 @@ from typing import Final
 
 from eap.cli.demo_tools import switch_on
 from eap.events.model import to_json
-from eap.mes.client import Connection, Publication
+from eap.mes.client import Connection
+from eap.mes.outcomes import Publication
 from eap.sim.handler import JAM, Handler
 from eap.sim.inspector import Inspector
 from eap.sim.tester import LEAKAGE, PASS, Tester, true_bin

@@ -8,15 +8,16 @@ from pathlib import Path
 from typing import Annotated, Any, Final
 
 import typer
-from paho.mqtt.client import MQTTMessage
 
 from eap.cli.common import StationFile, clear_errors, run_until_signal
 from eap.config.files import read_text_file
 from eap.config.station import Mqtt, StationConfig, load_station
 from eap.events.model import stamp
-from eap.mes.client import BrokerError, Connection, Publication
+from eap.mes.client import BrokerError, Connection
 from eap.mes.connect import connect
-from eap.mes.topics import Topics, level
+from eap.mes.outcomes import Publication
+from eap.mes.packets import Incoming
+from eap.mes.topics import Topics
 from eap.tasks import first_of, wait_for_event
 
 EXIT_CODES: Final = {"ok": 0, "refused": 3, "failed": 4, "unknown": 5}
@@ -97,7 +98,7 @@ async def _exchange(
     response = {"id": request["id"], "status": "unknown", "result": None}
     response["error"] = f"no response came. Does the daemon run? Ask again with --id {request['id']}"
 
-    def receive(message: MQTTMessage) -> None:
+    def receive(message: Incoming) -> None:
         try:
             body = json.loads(message.payload)
         except ValueError:
@@ -113,19 +114,30 @@ async def _exchange(
     broker = await _reach(station.mqtt)
     try:
         broker.on_message = receive
-        if refusal := await broker.subscribe(f"{topics.of(target, 'response')}/{level(op)}"):
+        try:
+            await broker.subscribe(topics.status)
+        except BrokerError:  # some deny it by hanging up, and we can do without
+            broker = await _reach(station.mqtt)
+            broker.on_message = receive
+        try:
+            refusal = (await broker.subscribe(topics.of_op(target, "response", op)))[0].refusal
+        except BrokerError as error:
+            refusal = str(error)
+        if refusal:
             raise BrokerError(f"the broker refuses to let us read the response: {refusal}")
-        await broker.subscribe(topics.status)
         await wait_for_event(status_seen, _STATUS_SECONDS)
         if done.is_set():
             raise BrokerError(
                 f"the daemon at {topics.prefix} is off line, so nothing was sent. Start `eap run`."
             )
-        topic = f"{topics.of(target, 'request')}/{level(op)}"
+        topic = topics.of_op(target, "request", op)
         [outcome] = await broker.publish([Publication(topic, json.dumps(request).encode())])
         if outcome and outcome.refusal:
             raise BrokerError(f"the broker refuses the request: {outcome.refusal}")
-        await first_of(wait_for_event(done, timeout), stop.wait())
+        await first_of(wait_for_event(done, timeout), stop.wait(), asyncio.wait([broker.lost]))
+        if broker.lost.done() and not done.is_set():
+            again = f"Check its ACL, and ask again with --id {request['id']}"
+            response["error"] = f"the broker hung up ({broker.lost.result()}). {again}"
     finally:
         broker.disconnect()
     typer.echo(json.dumps(response, indent=2, ensure_ascii=False))

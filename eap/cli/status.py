@@ -59,6 +59,7 @@ def _show(now: dict[str, Any]) -> None:
         *(f"  ! {each}" for each in now["problems"]),
         f"Daemon   eap {now['version']}, since {now['started']}",
         f"Broker   {broker['address']}, {'connected' if broker['connected'] else 'away'}",
+        *(f"         {each}" for each in broker.get("warnings", ())),
         f"Backlog  {backlog['events']} events, {backlog['undelivered']} refused; age {duration(backlog['age_s'])}",
         f"Store    {size(store['bytes'])}, {store['commit']['mean_ms'] or 0} ms a commit",
         f"Disk     {size(now['disk']['free'])} free of {size(now['disk']['total'])}",

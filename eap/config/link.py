@@ -68,6 +68,7 @@ class Secs1Line(Section):
     master: bool = _LINE.master
     drop_duplicates: bool = _LINE.drop_duplicates
     interleave: bool = _LINE.interleave
+    telnet: bool | None = _LINE.telnet
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
@@ -75,6 +76,8 @@ class Secs1Line(Section):
             raise ValueError(
                 "give either `device`, a serial port, or `host` and `port` of a terminal server."
             )
+        if self.device and self.telnet:
+            raise ValueError("`telnet` is for a terminal server, not a serial port. Remove it.")
         return self
 
     @property

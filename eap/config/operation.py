@@ -1,12 +1,12 @@
 """The station file's sections on running it: the console, retention and shifts."""
 
-import os
 import re
 from datetime import time
 from typing import Annotated, Any, Final, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
+from eap.config.environment import WithSecrets
 from eap.config.fields import ExistingFile, Host, Name, OneOrMany, Port, Section, Zone, is_loopback
 from eap.config.files import read_text_file
 from eap.config.problems import ConfigError
@@ -48,7 +48,7 @@ class Retention(Section):
     summaries: Age = Age()
 
 
-class Http(Section):
+class Http(WithSecrets):
     host: Host = "127.0.0.1"
     port: Port = 8080
     names: Annotated[tuple[Host, ...], OneOrMany] = ()
@@ -68,10 +68,8 @@ class Http(Section):
                 raise ValueError(str(error)) from None
         elif self.token_env is None:
             return None
-        elif self.token_env in os.environ:
-            token = os.environ[self.token_env].strip()
         else:
-            raise ValueError(f"the environment has no {self.token_env}. Set it, or use `token_file`.")
+            token = self.from_environment(self.token_env, "token_file").strip()
         if not re.fullmatch(rf"[!-~]{{{SHORTEST_TOKEN},512}}", token):
             raise ValueError(
                 f"a token is one word of {SHORTEST_TOKEN} to 512 ASCII characters. Try `openssl rand -hex 16`."

@@ -1,12 +1,13 @@
 """The model of the station file."""
 
-import os
+import re
 import ssl
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from eap.config.environment import WithSecrets
 from eap.config.fields import ExistingFile, FilePath, Host, Lower, Name, OneOrMany, Port, Section, Whole
 from eap.config.files import read_text_file
 from eap.config.operation import Calendar, Http, Retention, Size
@@ -22,6 +23,18 @@ def _prefix(value: str) -> str:
             "a prefix cannot be empty, start with $, or hold + or #. Write it like site/area/line."
         )
     return prefix
+
+
+def _url_path(value: str) -> str:
+    if not re.fullmatch(r'/[!"$-~]{0,4000}', value):
+        raise ValueError("a path starts with /, and is ASCII without spaces or #. Write it like /mqtt.")
+    return value
+
+
+def _protocol_name(value: str) -> str:
+    if not value.isascii():
+        raise ValueError("a protocol's name is ASCII. Write it like mqtt or x-amzn-mqtt-ca.")
+    return value
 
 
 def _switch(value: Any) -> Any:
@@ -40,6 +53,7 @@ class Tls(Section):
     ca: ExistingFile | None = None
     cert: ExistingFile | None = None
     key: ExistingFile | None = None
+    alpn: Annotated[tuple[Annotated[Name, AfterValidator(_protocol_name)], ...], OneOrMany] = ()
 
     def context(self) -> ssl.SSLContext:
         """Read anew for each connection, so that a renewed certificate needs no restart."""
@@ -47,6 +61,8 @@ class Tls(Section):
         if self.cert:
             # Without a password OpenSSL would ask on the terminal, and wait for ever.
             context.load_cert_chain(self.cert, self.key, password=b"")
+        if self.alpn:
+            context.set_alpn_protocols(self.alpn)
         return context
 
     @model_validator(mode="after")
@@ -61,9 +77,11 @@ class Tls(Section):
         return self
 
 
-class Mqtt(Section):
+class Mqtt(WithSecrets):
     host: Host = "127.0.0.1"
     port: Port | None = None
+    transport: Annotated[Literal["tcp", "websocket"], Lower] = "tcp"
+    path: Annotated[str, AfterValidator(_url_path)] | None = None
     prefix: Annotated[Name, AfterValidator(_prefix)] | None = None
     embedded: bool = False
     client_id: Name | None = None
@@ -77,7 +95,8 @@ class Mqtt(Section):
 
     @property
     def tcp_port(self) -> int:
-        return self.port or (8883 if self.tls else 1883)
+        plain, with_tls = (80, 443) if self.transport == "websocket" else (1883, 8883)
+        return self.port or (with_tls if self.tls else plain)
 
     def password(self) -> str | None:
         """Read anew for each connection. Raises ValueError."""
@@ -86,9 +105,7 @@ class Mqtt(Section):
                 return read_text_file(self.password_file).strip("\n")
             except ConfigError as error:
                 raise ValueError(str(error)) from None
-        if self.password_env and self.password_env not in os.environ:
-            raise ValueError(f"the environment has no {self.password_env}. Set it, or use `password_file`.")
-        return os.environ[self.password_env] if self.password_env else None
+        return self.from_environment(self.password_env, "password_file") if self.password_env else None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -98,6 +115,10 @@ class Mqtt(Section):
             raise ValueError("a password needs a user. Add `username`.")
         if self.embedded and (self.tls or self.username):
             raise ValueError("the embedded broker has no TLS and no users. Remove them, or run Mosquitto.")
+        if self.embedded and self.transport != "tcp":
+            raise ValueError("the embedded broker has no WebSocket. Remove `transport`, or run Mosquitto.")
+        if self.path and self.transport != "websocket":
+            raise ValueError("`path` is for WebSocket. Add `transport: websocket`, or remove it.")
         self.password()
         return self
 

@@ -1,7 +1,7 @@
 """What every flow is: `step(state, input, now) -> (state, events, actions)`."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, Generic, Literal, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, Literal, Protocol, TypeVar, runtime_checkable
 
 from msgspec import Struct
 
@@ -108,3 +108,14 @@ class Flow(Protocol[State]):
 
     def keeps_time(self, state: State) -> bool:
         """Whether a step of its clock would cut a wait short, or prolong it."""
+
+
+@runtime_checkable
+class Drains(Protocol):
+    """A flow that may never be idle by itself, since its next lot comes before the last has left."""
+
+    def drain(self, on: bool) -> None:
+        """While on, it sets up no further lot."""
+
+    def drained(self, state: Any) -> bool:
+        """Whether all that is left is waiting."""

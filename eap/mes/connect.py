@@ -1,32 +1,68 @@
-"""Reaching the broker: TLS, credentials, and MQTT 5 with a fall back to 3.1.1."""
+"""Reaching the broker: TLS, credentials, a last will that it takes, and MQTT 5 or else 3.1.1."""
 
 import asyncio
 import contextlib
+import ssl
 import threading
 from collections.abc import Callable
 from typing import Final
 
-from paho.mqtt.enums import MQTTProtocolVersion
+from msgspec.structs import replace
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from eap.config.station import Mqtt
 from eap.mes.client import (
+    MAX_PACKET,
     BrokerError,
     ClosedAtOnce,
     Connection,
     NoAnswer,
-    Publication,
+    TurnedAway,
     VersionRefused,
-    new_paho,
 )
+from eap.mes.fast_socket import Client
+from eap.mes.outcomes import Will
+from eap.mes.websocket import WebSocket
 
 CONNECT_SECONDS: Final = 10
 _FIRST_TRY_SECONDS: Final = 2
+_STRICT_CHECKS: Final = range(78, 95)
+"""OpenSSL's errors under VERIFY_X509_STRICT, which Python sets from 3.13 on."""
+_STRICT_FIX: Final = (
+    "Python 3.13 and later check certificates strictly. Issue the CA's again with keyUsage keyCertSign, critical"
+    " basicConstraints and a subject key identifier, and the broker's with an authority key identifier."
+)
 
 
-async def connect(settings: Mqtt, client_id: str, will: Publication | None = None) -> Connection:
-    """Raises BrokerError. Every call tries MQTT 5 anew, since only it reports a refused publish."""
+async def connect(settings: Mqtt, client_id: str, will: Will | None = None) -> Connection:
+    """Raises BrokerError. Where the broker will not have the will, it gets a lesser one, or none."""
+    try:
+        return await connect_exactly(settings, client_id, will)
+    except TurnedAway:
+        if will is None:
+            raise
+    # Only a CONNACK that accepts us says what the broker can do, and in 3.1.1 none does.
+    without = await connect_exactly(settings, client_id, None)
+    without.disconnect()
+    version = MQTTProtocolVersion.MQTTv5 if without.version_5 else MQTTProtocolVersion.MQTTv311
+    best = replace(will, qos=without.features.qos, retain=without.features.retain)
+    lesser = (best, replace(best, retain=False), replace(best, qos=0), replace(best, qos=0, retain=False))
+    for each in dict.fromkeys(lesser):
+        with contextlib.suppress(TurnedAway):
+            connection = await _connect(settings, client_id, each, version, CONNECT_SECONDS)
+            connection.features.qos &= each.qos
+            connection.features.retain &= each.retain
+            break
+    else:
+        connection = await _connect(settings, client_id, None, version, CONNECT_SECONDS)
+    connection.refused_will = None if connection.will == best else best
+    return connection
+
+
+async def connect_exactly(settings: Mqtt, client_id: str, will: Will | None) -> Connection:
+    """Every call tries MQTT 5 anew, since only it reports a refused publish."""
     version = MQTTProtocolVersion.MQTTv311
     if not settings.embedded:
         try:
@@ -55,14 +91,17 @@ async def _speaks_version_5(settings: Mqtt) -> bool:
 
 
 async def _connect(
-    settings: Mqtt, client_id: str, will: Publication | None, version: MQTTProtocolVersion, seconds: float
+    settings: Mqtt, client_id: str, will: Will | None, version: MQTTProtocolVersion, seconds: float
 ) -> Connection:
-    client = new_paho(client_id, version)
+    client = Client(CallbackAPIVersion.VERSION2, client_id, protocol=version, reconnect_on_failure=False)
+    client.on_socket_register_write = lambda *_: None  # so that paho writes only when we say
+    if settings.transport == "websocket":
+        client.websocket = WebSocket(settings)
     if will:
-        client.will_set(will.topic, will.payload, 1, will.retain)
+        client.will_set(will.topic, will.payload, will.qos, will.retain)
 
     # Well above the limit on requests, so that most oversized ones still get their refusal.
-    largest = min(max(2 * settings.request_bytes, 64 * 1024 * 1024), 268_435_455)
+    largest = min(max(2 * settings.request_bytes, 64 * 1024 * 1024), MAX_PACKET)
     properties = None
     if version is MQTTProtocolVersion.MQTTv5 and client_id:  # not on the bare CONNECT
         properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
@@ -77,9 +116,12 @@ async def _connect(
 
     try:
         await _in_background(open_socket)
+    except ssl.SSLCertVerificationError as error:
+        fix = _STRICT_FIX if error.verify_code in _STRICT_CHECKS else "Check `mqtt.tls.ca` and `mqtt.host`."
+        raise BrokerError(f"certificate verify failed: {error.verify_message.rstrip('.')}. {fix}") from None
     except (OSError, ValueError) as error:
         raise BrokerError(str(error)) from None
-    connection = Connection(client, largest)
+    connection = Connection(client, largest, will)
     try:
         async with asyncio.timeout(seconds):
             await connection.accepted()

@@ -2,12 +2,14 @@
 
 import asyncio
 from collections.abc import Callable, Sequence
-from typing import Final, NoReturn
+from itertools import takewhile
+from typing import Final, NoReturn, cast
 
 import structlog
 
 from eap.link.session import LARGE_BODY
-from eap.mes.client import DELIVERED, BrokerError, Connection, Outcome, Publication
+from eap.mes.client import BrokerError, Connection
+from eap.mes.outcomes import DELIVERED, Outcome, Publication
 from eap.mes.topics import Topics
 from eap.store.outbox import Outbox, Topic
 from eap.store.queries import StoredEvent
@@ -15,13 +17,18 @@ from eap.tasks import wait_for_event
 
 RETRY_TOPIC_SECONDS: Final = 10
 RETRY_EVENT_SECONDS: Final = 3600
-STRIKES: Final = 3
+_TURN_SECONDS: Final = 1
+"""After a try that has broken the connection, the rest have this long to themselves."""
 # An event that comes alone goes at once. Those close behind it gather, to share one round trip to the broker.
 _LINGER_SECONDS: Final = 0.004
 _WORTH_A_WRITE: Final = 32
-_POISON: Final = Outcome("the broker drops the connection at this event; is it over its size limit?", True)
 
 log = structlog.get_logger()
+
+
+def _raise_if_lost(connection: Connection) -> None:
+    if connection.lost.done():
+        raise connection.lost.result()
 
 
 class Delivery:
@@ -31,13 +38,8 @@ class Delivery:
         self._news = asyncio.Event()
         outbox.on_events = self._news.set
         self._topics_due = self._events_due = 0.0
-        self._careful_until = 0
+        self._lifted = 0
         self._one_replay = asyncio.Lock()
-        self._strikes = (0, 0)
-
-    def broker_was_away(self) -> None:
-        """Then it was not an event that broke the connection."""
-        self._strikes = (0, 0)
 
     async def run(self, connection: Connection) -> NoReturn:
         """Raises BrokerError."""
@@ -51,7 +53,7 @@ class Delivery:
                 if outbox.backlog < _WORTH_A_WRITE:
                     await asyncio.sleep(_LINGER_SECONDS)
             else:
-                await wait_for_event(self._news, RETRY_TOPIC_SECONDS if outbox.undelivered else None)
+                await wait_for_event(self._news, _TURN_SECONDS if outbox.undelivered else None)
 
     async def replay(
         self, connection: Connection, tool: str, kind: str | None, first: int, last: int | None
@@ -86,25 +88,37 @@ class Delivery:
             outbox.advance(reached)
         if outbox.undelivered != before:
             self._on_undelivered()
-        if connection.lost.done():
-            raise connection.lost.result()
+        _raise_if_lost(connection)
 
     async def _retry(self, connection: Connection) -> None:
-        # The next time is set first: a try may break the connection, and the rest must then have their turn.
-        if self._loop.time() >= self._topics_due:
-            self._topics_due = self._loop.time() + RETRY_TOPIC_SECONDS
-            for topic in list(self._outbox.held):
-                self._outbox.held[topic] = self._outbox.held.pop(topic)  # to the back, for the same reason
-                await self._retry_topic(connection, topic)
-        if self._loop.time() >= self._events_due:
-            self._events_due = self._loop.time() + RETRY_EVENT_SECONDS
-            after = 0
-            while page := await self._outbox.singled_out(after):
-                outcomes = await connection.publish(await self._publications(page))
-                self._note_late(
-                    [each for each, outcome in zip(page, outcomes, strict=True) if outcome is DELIVERED]
+        if self._lifted != connection.hang_ups.lifted:
+            self._lifted, self._topics_due, self._events_due = connection.hang_ups.lifted, 0, 0
+        events, topics = (self._loop.time() >= due for due in (self._events_due, self._topics_due))
+        try:
+            if events:  # first, since they are older than what waits on their topic
+                await self._retry_singled_out(connection)
+                self._events_due = self._loop.time() + RETRY_EVENT_SECONDS
+            if topics:
+                for topic in list(self._outbox.held):
+                    # To the back, since its try may break the connection.
+                    self._outbox.held[topic] = self._outbox.held.pop(topic)
+                    await self._retry_topic(connection, topic)
+                self._topics_due = self._loop.time() + RETRY_TOPIC_SECONDS
+        finally:
+            if connection.lost.done():
+                later = self._loop.time() + _TURN_SECONDS
+                self._events_due, self._topics_due = (
+                    max(self._events_due, later),
+                    max(self._topics_due, later),
                 )
-                after = page[-1].sequence
+
+    async def _retry_singled_out(self, connection: Connection) -> None:
+        after = 0
+        while page := await self._outbox.singled_out(after):
+            answered = zip(page, await self._send(connection, page), strict=False)
+            self._note_late([event for event, outcome in answered if outcome is DELIVERED])
+            _raise_if_lost(connection)
+            after = page[-1].sequence
 
     async def _retry_topic(self, connection: Connection, topic: Topic) -> None:
         """The oldest alone at first: a later one must not get through before it."""
@@ -118,8 +132,7 @@ class Delivery:
                     if not outcome.own_fault:
                         return
                     self._outbox.single_out(event, outcome.refusal)
-            if connection.lost.done():
-                raise connection.lost.result()
+            _raise_if_lost(connection)
             probing = False
         log.info("the broker takes a topic again", tool=topic[0], topic=self._topics.of(*topic))
 
@@ -129,29 +142,9 @@ class Delivery:
             self._on_undelivered()
 
     async def _send(self, connection: Connection, events: Sequence[StoredEvent]) -> list[Outcome]:
-        """The outcomes, as far as the broker answered.
-
-        Some brokers refuse by hanging up. So what was in flight at a loss is sent again one by one,
-        and an event at which a working connection breaks several times in a row counts as refused.
-        """
-        publications = await self._publications(events)
-        outcomes: list[Outcome] = []
-        while len(outcomes) < len(events) and not connection.lost.done():
-            first = events[len(outcomes)].sequence
-            if self._strikes == (first, STRIKES):
-                outcomes.append(_POISON)
-                continue
-            alone = first <= self._careful_until
-            for outcome in await connection.publish(
-                publications[len(outcomes) : len(outcomes) + 1 if alone else None]
-            ):
-                if outcome is None:
-                    self._careful_until = max(self._careful_until, events[-1].sequence)
-                    if alone:
-                        self._strikes = (first, self._strikes[1] + 1 if self._strikes[0] == first else 1)
-                    return outcomes
-                outcomes.append(outcome)
-        return outcomes
+        """The outcomes, as far as the broker answered."""
+        outcomes = await connection.publish(await self._publications(events))
+        return cast(list[Outcome], list(takewhile(bool, outcomes)))
 
     async def _publications(self, events: Sequence[StoredEvent]) -> list[Publication]:
         def render() -> list[Publication]:

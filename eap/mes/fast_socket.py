@@ -1,76 +1,96 @@
-"""The socket under paho, which also carries our PUBLISH packets and takes their PUBACKs.
+"""The socket under paho, which also carries our own packets.
 
-paho keeps the session: connecting, TLS, subscriptions, incoming messages and pings. But one publish
-through it costs as much as all the rest of an event's way, and it hangs up on a PUBACK whose reason
-code it does not expect. Both packets are a few fixed bytes, so they go round it.
+paho opens and ends the session. But one publish through it costs as much as all the rest of an event's
+way, it hangs up on a PUBACK whose reason code it does not expect, and its keep-alive sees none of the
+packets that go round it. So all that passes during a session is ours.
 """
 
 import contextlib
+import fcntl
 import socket
 import ssl
+import sys
+import termios
+from collections import deque
 from typing import Any, Final
 
 import paho.mqtt.client as paho
 
+from eap.mes.packets import PINGRESP, PUBACK, PUBLISH, SUBACK, read_length
+from eap.mes.websocket import WebSocket
+
 _CHUNK: Final = 256 * 1024  # more than a TLS record, so none of one stays where the selector cannot see it
 _NOT_NOW: Final = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
-_PUBLISH_QOS_1, _PUBACK = 0x32, 0x40
-
-
-def publish_head(topic: bytes, packet_id: int, properties: bytes, payload_size: int, retain: bool) -> bytes:
-    """All of a QoS 1 PUBLISH but its payload."""
-    head = bytearray([_PUBLISH_QOS_1 | retain])
-    rest = len(topic) + 4 + len(properties) + payload_size
-    while rest > 0x7F:
-        head.append(rest & 0x7F | 0x80)
-        rest >>= 7
-    return b"%s%c%s%s%s%s" % (head, rest, len(topic).to_bytes(2), topic, packet_id.to_bytes(2), properties)
 
 
 class FastSocket:
     """paho reads only whole packets that `receive` has set aside for it. What it writes waits for `flush`."""
 
-    def __init__(self, raw: socket.socket) -> None:
+    def __init__(self, raw: socket.socket, websocket: WebSocket | None = None) -> None:
         raw.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._raw = raw
+        self._raw, self._websocket = raw, websocket
         self.fileno, self.setblocking = raw.fileno, raw.setblocking
         self.output = bytearray()
+        self.publishes: deque[tuple[int, bytes]] = deque()
+        """The first byte and the body of each PUBLISH that has come."""
+        self.written = 0
         self._writing = b""
         self._input, self._for_paho = bytearray(), bytearray()
         self._skipping = 0
 
     def receive(self, largest: int) -> list[tuple[int, int]]:
-        """The packet id and reason code of each PUBACK. Raises OSError. A packet over `largest` is dropped unread."""
+        """The packet id and reason code of each PUBACK and SUBACK; (0, 0) for a PINGRESP.
+
+        Raises OSError. A packet over `largest` is dropped unread.
+        """
         buffer = self._input
         with contextlib.suppress(*_NOT_NOW):
             if not (data := self._raw.recv(_CHUNK)):
                 raise ConnectionError("the connection was lost")
-            buffer += data
-        acknowledged, at, end = [], self._skipping, len(buffer)
+            buffer += self._websocket.unwrap(data) if self._websocket else data
+        answers, at, end = [], self._skipping, len(buffer)
         while at + 2 <= end:
-            start, size = (at + 2, buffer[at + 1]) if buffer[at + 1] < 0x80 else _long_size(buffer, at)
-            if start + size > end and size <= largest:
-                break
-            if buffer[at] == _PUBACK and 2 <= size <= largest:
-                acknowledged.append(
-                    (buffer[start] << 8 | buffer[start + 1], buffer[start + 2] if size > 2 else 0)
-                )
-            elif size <= largest:
-                self._for_paho += buffer[at : start + size]
+            start, size = (at + 2, buffer[at + 1]) if buffer[at + 1] < 0x80 else read_length(buffer, at + 1)
+            if size <= largest:
+                if start + size > end:
+                    break
+                kind = buffer[at]
+                if kind == PUBACK and size >= 2:
+                    answers.append(
+                        (buffer[start] << 8 | buffer[start + 1], buffer[start + 2] if size > 2 else 0)
+                    )
+                elif kind == SUBACK and size >= 3:
+                    answers.append((buffer[start] << 8 | buffer[start + 1], buffer[start + size - 1]))
+                elif kind == PINGRESP:
+                    answers.append((0, 0))
+                elif kind & 0xF0 == PUBLISH:
+                    self.publishes.append((kind, bytes(buffer[start : start + size])))
+                else:
+                    self._for_paho += buffer[at : start + size]
             at = start + size
         self._skipping = max(at - end, 0)
         del buffer[:at]
-        return acknowledged
+        return answers
 
     def flush(self) -> bool:
         """Whether all is written. Raises OSError."""
         with contextlib.suppress(*_NOT_NOW):
-            while self._writing or self.output:
-                if not self._writing:  # TLS wants the very same bytes again after "not now"
-                    self._writing = bytes(self.output[:_CHUNK])
-                    del self.output[:_CHUNK]
-                self._writing = self._writing[self._raw.send(self._writing) :]
+            # TLS wants the very same bytes again after "not now".
+            while writing := self._writing or self._next_chunk():
+                self._writing = writing
+                sent = self._raw.send(writing)
+                self._writing = writing[sent:]
+                self.written += sent
         return not self._writing
+
+    def on_the_way(self) -> int:
+        """The written bytes that the peer's TCP has not acknowledged."""
+        return int.from_bytes(fcntl.ioctl(self._raw.fileno(), termios.TIOCOUTQ, bytes(4)), sys.byteorder)
+
+    def _next_chunk(self) -> bytes:
+        chunk = bytes(self.output[:_CHUNK])
+        del self.output[:_CHUNK]
+        return self._websocket.wrap(chunk) if self._websocket else chunk
 
     # What paho uses
 
@@ -93,18 +113,14 @@ class FastSocket:
         self._raw.close()
 
 
-def _long_size(buffer: bytearray, at: int) -> tuple[int, int]:
-    """Where the packet's body starts, and its size. If the size is not all there, a start past the buffer."""
-    size = 0
-    for count, byte in enumerate(buffer[at + 1 : at + 5]):
-        size |= (byte & 0x7F) << 7 * count
-        if byte < 0x80:
-            return at + 2 + count, size
-    if len(buffer) >= at + 5:
-        raise ConnectionError("it does not speak MQTT")
-    return len(buffer) + 1, 0
-
-
 class Client(paho.Client):
+    websocket: WebSocket | None = None
+
     def _create_socket(self) -> Any:  # not public, which is why paho's version is pinned
-        return FastSocket(super()._create_socket())  # type: ignore[arg-type]
+        raw: Any = super()._create_socket()
+        with contextlib.ExitStack() as on_failure:
+            on_failure.callback(raw.close)
+            if self.websocket:
+                self.websocket.shake_hands(raw)
+            on_failure.pop_all()
+        return FastSocket(raw, self.websocket)

@@ -3,18 +3,21 @@
 import asyncio
 import contextlib
 import hashlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any, Final, NoReturn
 
 import structlog
 
 from eap.config.station import StationConfig
 from eap.events.model import to_json
-from eap.mes.client import BrokerError, Connection, Publication
-from eap.mes.connect import CONNECT_SECONDS, connect
+from eap.mes.client import BrokerError, Connection
+from eap.mes.connect import connect
 from eap.mes.delivery import Delivery
+from eap.mes.hang_ups import HangUps
+from eap.mes.outcomes import Will
 from eap.mes.requests import RequestTopics
 from eap.mes.retained import Retained
+from eap.mes.retrying import Retrying
 from eap.mes.topics import Topics
 from eap.store.outbox import Outbox
 from eap.store.requests import Requests
@@ -22,6 +25,8 @@ from eap.tasks import first_of
 
 _SHORTEST_PAUSE: Final = 0.1
 _LONGEST_PAUSE: Final = 3.0
+RESUBSCRIBE_SECONDS: Final = 5
+"""The embedded broker forgets all sessions when it starts again. Events wait this long for the MES."""
 
 log = structlog.get_logger()
 
@@ -40,7 +45,13 @@ class Publisher:
         self.address = f"{station.mqtt.host}:{station.mqtt.tcp_port}"
         self.problem = "not tried yet"
         """Why we are not connected, while we are not."""
+        self.warnings: list[str] = []
+        """What the broker lacks."""
         self._online = True
+        self._will = Will(self.topics.status, to_json({"online": False}))
+        self._hang_ups = HangUps()
+        self._retrying = Retrying(station.mqtt, self._client_id, self._hang_ups)
+        self._had_subscribers = outbox.last > 0
         self._status_changed = self.retained.register(self.topics.status, self._status)
         self._delivery = Delivery(outbox, self.topics, self._status_changed)
         self._connection: Connection | None = None
@@ -49,18 +60,20 @@ class Publisher:
     def connected(self) -> bool:
         return self._connection is not None
 
-    async def run(self) -> NoReturn:
+    async def run(self) -> None:
+        await first_of(self._stay_connected(), self._retrying.run())
+
+    async def _stay_connected(self) -> NoReturn:
         broker = self.address
-        will = Publication(self.topics.status, to_json({"online": False}), True)
         loop = asyncio.get_running_loop()
         pause = _SHORTEST_PAUSE
         while True:
             began = loop.time()
             try:
-                connection = await connect(self.settings, self._client_id, will)
+                connection = await connect(self.settings, self._client_id, self._will)
             except BrokerError as error:
                 self.problem = str(error)
-                self._delivery.broker_was_away()
+                self._hang_ups.broker_was_away()
                 log.warning(
                     "cannot reach the broker; events wait in the store", broker=broker, why=str(error)
                 )
@@ -69,7 +82,8 @@ class Publisher:
                 log.info("connected to the broker", broker=broker, mqtt=version, backlog=self._outbox.backlog)
                 self.problem = await self._serve(connection)
                 log.warning("lost the broker; events wait in the store", broker=broker, why=self.problem)
-            pause = _SHORTEST_PAUSE if loop.time() - began > 10 else min(pause * 2, _LONGEST_PAUSE)
+            promising = self._hang_ups.narrowed or loop.time() - began > 10
+            pause = _SHORTEST_PAUSE if promising else min(pause * 2, _LONGEST_PAUSE)
             await asyncio.sleep(pause)
 
     async def replay(self, tool: str, kind: str | None, first: int, last: int | None) -> int:
@@ -97,21 +111,25 @@ class Publisher:
     async def _serve(self, connection: Connection) -> str:
         """Gives the reason why the connection ended."""
         self._connection = connection
+        connection.remember_in(self._hang_ups)
+        self.warnings = list(_lacks(connection))
+        for warning in self.warnings:
+            log.warning(warning, broker=self.address)
         self.retained.forget_broker()
         try:
             # First, so that whoever sees us on line can be heard.
-            await asyncio.wait_for(self.requests.subscribe(connection), CONNECT_SECONDS)
+            await self.requests.subscribe(connection)
             await self.retained.flush(connection)
             await first_of(
                 self.requests.keep_responding(connection),
                 self._until_lost(connection),
-                self._delivery.run(connection),
+                self._deliver(connection),
+                self.requests.keep_subscribed(connection),
+                self._until_will_is_taken(connection),
                 self.retained.keep_current(connection),
             )
         except BrokerError:
             pass
-        except TimeoutError:
-            connection.drop(BrokerError("it does not answer our subscription"))
         except Exception as error:
             log.exception("internal error; reconnecting to the broker")
             connection.drop(BrokerError(repr(error)))
@@ -122,10 +140,30 @@ class Publisher:
             await asyncio.Future()
         return str(connection.lost.result())
 
+    async def _deliver(self, connection: Connection) -> NoReturn:
+        waits, self._had_subscribers = self.settings.embedded and self._had_subscribers, True
+        if waits:
+            await asyncio.sleep(RESUBSCRIBE_SECONDS)
+        await self._delivery.run(connection)
+
+    async def _until_will_is_taken(self, connection: Connection) -> None:
+        will = connection.refused_will
+        await (self._retrying.until_taken(will) if will else asyncio.Future())
+        connection.disconnect()  # a will can only be given with a new connection
+
     async def _until_lost(self, connection: Connection) -> None:
         await asyncio.shield(connection.lost)
         await asyncio.sleep(0.05)  # lets the delivery note how far the broker had answered
 
     def _status(self) -> dict[str, Any]:
-        undelivered = self._outbox.undelivered
-        return {"online": self._online, **({"undelivered": undelivered} if undelivered else {})}
+        more = {"undelivered": self._outbox.undelivered, "warnings": self.warnings}
+        return {"online": self._online, **{key: value for key, value in more.items() if value}}
+
+
+def _lacks(connection: Connection) -> Iterator[str]:
+    if not connection.features.retain:
+        yield "the broker cannot retain, so status, state and description are sent unretained"
+    if not connection.features.qos:
+        yield "the broker takes only QoS 0, so it may drop an event without telling us"
+    if not connection.will:
+        yield "the broker refuses our last will, so status stays online after a crash"

@@ -7,11 +7,12 @@ from typing import Final, NoReturn
 import structlog
 
 from eap.events.model import to_json
-from eap.mes.client import Connection, Outcome, Publication
+from eap.mes.client import Connection
+from eap.mes.outcomes import DELIVERED, HANGS_UP_AT_SIZE, Outcome, Publication
 from eap.tasks import wait_for_event
 
 _PAUSE: Final = 0.02
-_RETRY_SECONDS: Final = 30
+RETRY_SECONDS: Final = 10
 
 log = structlog.get_logger()
 
@@ -26,7 +27,8 @@ class Retained:
         self._sources: dict[str, Callable[[], object]] = {}
         self._stale: dict[str, None] = {}
         self._changed = asyncio.Event()
-        self._hang_ups = 0
+        self.refused: dict[str, str] = {}
+        """The topics whose value is not on the broker, and why."""
         self.on_too_large: dict[str, Callable[[int], None]] = {}
         """By topic: who can make a smaller message. It gets the size that the broker refused."""
 
@@ -52,32 +54,34 @@ class Retained:
         self._stale = dict.fromkeys(self._sources)
 
     async def keep_current(self, connection: Connection) -> NoReturn:
+        loop = asyncio.get_running_loop()
+        due = loop.time() + RETRY_SECONDS
         while True:
             self._changed.clear()
-            refused = await self.flush(connection)
+            if loop.time() >= due:
+                due = loop.time() + RETRY_SECONDS
+                self._stale |= dict.fromkeys(self.refused)
+            await self.flush(connection)
             await asyncio.sleep(_PAUSE)
-            if not await wait_for_event(self._changed, _RETRY_SECONDS if refused else None):
-                self._stale |= dict.fromkeys(refused)
+            await wait_for_event(self._changed, due - loop.time() if self.refused else None)
 
-    async def flush(self, connection: Connection) -> list[str]:
-        """Gives the topics that the broker refused."""
+    async def flush(self, connection: Connection) -> None:
         topics, self._stale = list(self._stale), {}
         publications = [Publication(each, _payload(self._sources[each]()), True) for each in topics]
-        outcomes = await connection.publish(publications)
-        self._shrink(list(zip(publications, outcomes, strict=True)))
-        refused = {
-            topic: each.refusal for topic, each in zip(topics, outcomes, strict=True) if each and each.refusal
-        }
-        for topic, reason in refused.items():
-            log.error("the broker refuses a retained topic", topic=topic, why=reason)
-        return list(refused)
+        for each, outcome in zip(publications, await connection.publish(publications), strict=True):
+            if outcome is DELIVERED:
+                self.refused.pop(each.topic, None)
+            elif outcome and outcome.refusal:
+                if self.refused.get(each.topic) != outcome.refusal:
+                    log.error("the broker refuses a retained topic", topic=each.topic, why=outcome.refusal)
+                self.refused[each.topic] = outcome.refusal
+                shrink = self.on_too_large.get(each.topic)
+                if shrink and await _too_large(connection, each, outcome) and each.topic in self.on_too_large:
+                    shrink(len(each.payload))
 
-    def _shrink(self, sent: list[tuple[Publication, Outcome | None]]) -> None:
-        """Some brokers refuse by hanging up. That would repeat at each connection, and keep all events out."""
-        unanswered = [len(each.payload) for each, outcome in sent if outcome is None]
-        self._hang_ups = self._hang_ups + 1 if unanswered else 0
-        for each, outcome in sent:
-            size = len(each.payload)
-            suspect = outcome.own_fault if outcome else self._hang_ups > 1 and 2 * size > max(unanswered)
-            if suspect and each.topic in self.on_too_large:
-                self.on_too_large[each.topic](size)
+
+async def _too_large(connection: Connection, each: Publication, outcome: Outcome) -> bool:
+    if outcome is not HANGS_UP_AT_SIZE:
+        return outcome.own_fault
+    # The topic may be what is denied. Clearing it tells, and loses only a value that is out of date.
+    return await connection.publish([Publication(each.topic, b"", True)]) == [DELIVERED]

@@ -3,10 +3,13 @@
 import asyncio
 import contextlib
 import dataclasses
+import fcntl
 import os
 import socket
+import termios
 import tty
 from pathlib import Path
+from typing import Final
 
 from eap.link.channel import Channel
 from eap.link.errors import PortFailed
@@ -14,6 +17,9 @@ from eap.link.secs1.connection import Secs1Connection
 from eap.link.secs1.core import Secs1Core
 from eap.link.secs1.port import Descriptor
 from eap.link.secs1.settings import Secs1Settings
+
+_TIOCGEXCL: Final = 0x80045440
+_LOOK_SECONDS: Final = 0.2
 
 
 def _tools_end(settings: Secs1Settings) -> Secs1Connection:
@@ -27,6 +33,7 @@ class PtyLine:
         if device.exists() and not str(device.resolve()).startswith("/dev/pts/"):
             raise PortFailed(f"{device} exists already. Name a new path for the link to the pty.")
         self.device, self._settings = device, settings
+        self._timer: asyncio.TimerHandle | None = None
         # We keep the host's end open too, or ours would fail whenever the host has closed it.
         self.fd, self._hosts_end = os.openpty()
         tty.setraw(self._hosts_end)
@@ -38,6 +45,8 @@ class PtyLine:
             raise PortFailed(f"cannot create {device}: {error.strerror}.") from None
 
     async def open(self) -> Channel:
+        if self._timer is None:
+            self._end_stale_claim()
         fd, connection = os.dup(self.fd), _tools_end(self._settings)
         with contextlib.suppress(BlockingIOError):
             os.read(fd, 65536)  # what a real port would not have kept
@@ -45,9 +54,20 @@ class PtyLine:
         return connection
 
     def close(self) -> None:
+        if self._timer:
+            self._timer.cancel()
         self.device.unlink(missing_ok=True)
         os.close(self.fd)
         os.close(self._hosts_end)
+
+    def _end_stale_claim(self) -> None:
+        """A real port is free once a host that was killed is gone. A pty stays exclusive, but loses the lock."""
+        self._timer = asyncio.get_running_loop().call_later(_LOOK_SECONDS, self._end_stale_claim)
+        with contextlib.suppress(OSError):
+            if any(fcntl.ioctl(self._hosts_end, _TIOCGEXCL, bytes(4))):
+                fcntl.flock(self._hosts_end, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                fcntl.ioctl(self._hosts_end, termios.TIOCNXCL)
+                fcntl.flock(self._hosts_end, fcntl.LOCK_UN)
 
 
 class TerminalServer:

@@ -60,6 +60,7 @@ class Health:
                 "address": self.publisher.address,
                 "connected": self.publisher.connected,
                 "problem": None if self.publisher.connected else self.publisher.problem,
+                "warnings": list(self.publisher.warnings),
             },
             "backlog": {
                 "events": outbox.backlog,
@@ -132,6 +133,14 @@ class Health:
             yield f"The MES is {backlog['events']} events and {backlog['age_s']:.0f} s behind."
         if backlog["undelivered"]:
             yield f"The broker refuses {backlog['undelivered']} event(s). Check its ACL and its size limit."
+        refusals = (
+            ("subscription", self.publisher.requests.refused),
+            ("topic", self.publisher.retained.refused),
+        )
+        for what, refused in refusals:
+            for topic, why in list(refused.items())[:1]:
+                more = f" and {len(refused) - 1} more" if len(refused) > 1 else ""
+                yield f"The broker refuses the {what} {topic}{more} ({why}). Check its ACL and its size limit."
         if absent := [each["id"] for each in found["tools"] if each["stage"] != "ready"]:
             yield f"Not ready: {', '.join(absent[:8])}" + (
                 f" and {len(absent) - 8} more." if absent[8:] else "."

@@ -19,6 +19,8 @@ from eap.station.running_tools import RunningTools
 from eap.store.store import Store
 from eap.tasks import first_of, wait_for_event
 
+DRAIN_AFTER_SECONDS: Final = 10
+"""A cell that has not become idle by itself by then sets up no further lot, so that its change can be made."""
 _SHOWN_PROBLEMS: Final = 50
 
 log = structlog.get_logger()
@@ -77,23 +79,28 @@ class Reloader:
         while True:
             await self._pending.wait()
             self._pending.clear()
+            drain_at = asyncio.get_running_loop().time() + DRAIN_AFTER_SECONDS
             try:
                 while await self._reconcile():
-                    await self._until_a_lot_ends()
+                    await self._until_a_lot_ends(drain_at)
             except Exception as error:
                 log.exception("internal error in a reload")
                 self.outcome.problems = [f"internal error, so it may be half done: {error!r}. Reload again."]
                 self._running_tools.serve()
+            for cell in self._running_tools.cells.values():
+                cell.drain(False)
 
-    async def _until_a_lot_ends(self) -> None:
-        busy = [
-            id
-            for id in self.outcome.waiting
-            if id in self._running_tools.cells and self._running_tools.is_busy(id)
-        ]
-        while busy and all(map(self._running_tools.is_busy, busy)) and not self._pending.is_set():
-            self._running_tools.cell_changed.clear()
-            await first_of(wait_for_event(self._running_tools.cell_changed, 1), self._pending.wait())
+    async def _until_a_lot_ends(self, drain_at: float) -> None:
+        cells, changed = self._running_tools.cells, self._running_tools.cell_changed
+        waiting = self.outcome.waiting
+        busy = [cells[id] for id in waiting if id in cells and not cells[id].replaceable]
+        while busy and not self._pending.is_set():
+            for id, cell in cells.items():
+                cell.drain(id in waiting and asyncio.get_running_loop().time() >= drain_at)
+            if any(cell.replaceable for cell in busy):
+                break
+            changed.clear()
+            await first_of(wait_for_event(changed, 1), self._pending.wait())
         self._pending.clear()
 
     async def _reconcile(self) -> bool:
@@ -141,7 +148,7 @@ class Reloader:
         }
         # A cell in mid-lot holds its tools, and they hold any other cell that they are to join or leave.
         held: set[str] = set()
-        more = {id for id in cells & running_cells.keys() if running_tools.is_busy(id)}
+        more = {id for id in cells & running_cells.keys() if not running_tools.cells[id].replaceable}
         while more:
             held |= more | {tool for id in more for tool in parts[id]}
             more = {id for id in cells - held if parts[id] & held}

@@ -46,6 +46,7 @@ class RunningTools:
         self._parked: dict[str, set[str]] = {}
         """The open lots as of a removal, so that retention spares them until the successors run."""
         self._serving: dict[str, asyncio.Task[None]] = {}
+        publisher.requests.ops_of = self._ops_of
 
     @property
     def configs(self) -> dict[str, ToolConfig]:
@@ -81,6 +82,7 @@ class RunningTools:
 
     def serve(self) -> None:
         self._parked = {}
+        self._publisher.requests.targets_changed.set()
         for id, host in self.hosts.items():
             if id not in self._serving:
                 self._serving[id] = asyncio.create_task(host.run())
@@ -130,6 +132,9 @@ class RunningTools:
             for tool in self.cells[id].config.parts.values():
                 lots.setdefault(tool, set()).update(_lots_in(self.cells[id].state()))
         return self._parked | lots
+
+    def _ops_of(self, target: str) -> Collection[str]:
+        return self.cells[target].ops if target in self.cells else self._capabilities.ops.keys()
 
 
 def _lots_in(state: Any) -> Iterator[str]:

@@ -1,17 +1,25 @@
 """Opening the store's file: the lock, the pragmas, and errors that say what to do."""
 
+import contextlib
 import fcntl
 import os
 import sqlite3
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Final
 
 BUSY_SECONDS: Final = 2.0
 SIDE_FILES: Final = ("", "-wal", "-shm")
+_OTHER_FILES: Final = (".lock", ".sock", ".reserve")
+_NO_SIDE_FILES: Final = (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_IOERR)
 
 
 class StoreError(Exception):
     pass
+
+
+def _not_for_others(path: str, flags: int) -> int:
+    return os.open(path, flags, 0o640)
 
 
 def lock(path: Path) -> IO[str]:
@@ -19,7 +27,7 @@ def lock(path: Path) -> IO[str]:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         real = path.resolve()
-        file = real.with_name(real.name + ".lock").open("a+")
+        file = open(real.with_name(real.name + ".lock"), "a+", opener=_not_for_others)  # noqa: SIM115
     except OSError as error:
         raise StoreError(
             f"{path}: {error.strerror}. The daemon's user must be able to write there."
@@ -40,11 +48,45 @@ def lock(path: Path) -> IO[str]:
     return file
 
 
+def create(path: Path) -> None:
+    """If it is missing. SQLite would let everyone read it, and gives its side files the same mode."""
+    with contextlib.suppress(OSError):  # opening it says what is wrong
+        os.close(_not_for_others(str(path.resolve()), os.O_WRONLY | os.O_CREAT | os.O_EXCL))
+
+
 def connect(path: Path, *, read_only: bool = False) -> sqlite3.Connection:
     """Each connection is used by one thread at a time, though not always by the same."""
-    uri = path.absolute().as_uri() + ("?mode=ro" if read_only else "")
+    return _connect(path, "?mode=ro" if read_only else "")
+
+
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[sqlite3.Connection]:
+    """Also where the side files are missing, and cannot be made: then no daemon has the store open."""
+    with contextlib.closing(connect(path, read_only=True)) as db:
+        try:
+            db.execute("PRAGMA user_version")
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode & 0xFF not in _NO_SIDE_FILES:
+                raise
+        else:
+            yield db
+            return
+    real = path.resolve()
+    log, before = real.with_name(real.name + "-wal"), real.stat().st_mtime_ns
+    if log.exists() and log.stat().st_size:
+        raise StoreError(f"{log} holds its newest part, and cannot be read. Run this as the daemon's user.")
+    with contextlib.closing(_connect(real, "?immutable=1")) as db:
+        try:
+            yield db
+        finally:
+            # Without the side files there are no locks, so this is all that shows a writer.
+            if real.stat().st_mtime_ns != before:
+                raise StoreError("a daemon has started and changed it while it was read. Run this again.")
+
+
+def _connect(path: Path, query: str) -> sqlite3.Connection:
     return sqlite3.connect(
-        uri,
+        path.absolute().as_uri() + query,
         uri=True,
         timeout=BUSY_SECONDS,
         isolation_level=None,
@@ -62,4 +104,4 @@ def make_durable(db: sqlite3.Connection) -> None:
 
 def is_part_of(path: Path, store: Path) -> bool:
     store = store.resolve()
-    return path.resolve() in [store.with_name(store.name + each) for each in (*SIDE_FILES, ".lock", ".sock")]
+    return path.resolve() in [store.with_name(store.name + each) for each in (*SIDE_FILES, *_OTHER_FILES)]

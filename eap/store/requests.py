@@ -9,6 +9,7 @@ from eap.clock import now_ms
 from eap.store.store import Store
 
 _REQUESTS: Final = "requests (number, target, op, id, time, payload, digest, repeats, reply_to, correlation)"
+_RESPONSES: Final = "SELECT number, target, op, reply_to, correlation, CAST(response AS BLOB) FROM requests"
 
 
 class Request(Struct, frozen=True):
@@ -87,9 +88,12 @@ class Requests:
         return await self.store.rows(f"SELECT number, id, started IS NOT NULL FROM requests WHERE {where}")
 
     async def unpublished(self) -> list[Response]:
-        columns = "number, target, op, reply_to, correlation, CAST(response AS BLOB)"
-        sql = f"SELECT {columns} FROM requests WHERE published = 0 AND status IS NOT NULL ORDER BY number LIMIT 16"
+        sql = f"{_RESPONSES} WHERE published = 0 AND status IS NOT NULL ORDER BY number LIMIT 16"
         return [Response(*row) for row in await self.store.rows(sql)]
+
+    async def answered(self, number: int) -> Response | None:
+        rows = await self.store.rows(f"{_RESPONSES} WHERE number = ?", number)
+        return next((Response(*row) for row in rows), None)
 
     def published(self, number: int, *, taken: bool) -> None:
         self.store.writer.execute(

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import os
 import sqlite3
 from collections.abc import AsyncIterator, Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -12,8 +13,9 @@ import msgspec
 import structlog
 
 from eap.events.model import to_json
-from eap.store.files import StoreError, connect, lock, make_durable
+from eap.store.files import StoreError, connect, create, lock, make_durable, reading
 from eap.store.migrate import migrate, migration_files, schema_version
+from eap.store.reserve import Reserve
 from eap.store.writer import Writer
 
 T = TypeVar("T")
@@ -25,6 +27,17 @@ _STATE: Final = "state (owner, name, value)"
 _CLOSE_SECONDS: Final = 5.0
 
 log = structlog.get_logger()
+
+
+def recall(db: sqlite3.Connection, owner: str, name: str, type: Any, default: T) -> T:
+    rows = db.execute("SELECT value FROM state WHERE owner = ? AND name = ?", (owner, name)).fetchall()
+    found: T = msgspec.json.decode(rows[0][0], type=type) if rows else default
+    return found
+
+
+def remembering(owner: str, name: str, value: object) -> tuple[str, tuple[Any, ...]]:
+    """`Store.remember` as a statement."""
+    return f"INSERT OR REPLACE INTO {_STATE} VALUES (?, ?, ?)", (owner, name, to_json(value).decode())
 
 
 class _Reader:
@@ -62,9 +75,7 @@ class Store:
         return await self.read(lambda db: db.execute(sql, parameters).fetchall())
 
     async def recall(self, owner: str, name: str, type: Any, default: T) -> T:
-        rows = await self.rows("SELECT value FROM state WHERE owner = ? AND name = ?", owner, name)
-        found: T = msgspec.json.decode(rows[0][0], type=type) if rows else default
-        return found
+        return await self.read(lambda db: recall(db, owner, name, type, default))
 
     def remember(self, owner: str, name: str, value: object) -> None:
         self.writer.put(_STATE, (owner, name), (owner, name, to_json(value).decode()))
@@ -91,6 +102,9 @@ def explained(path: Path) -> Iterator[None]:
 async def open_store(path: Path) -> AsyncIterator[Store]:
     """For the daemon. Raises StoreError."""
     with lock(path), contextlib.ExitStack() as stack:
+        create(path)
+        reserve = Reserve(path)
+        reserve.make_room_to_open()
         with explained(path), contextlib.ExitStack() as on_failure:
             db = on_failure.enter_context(contextlib.closing(connect(path)))
             schema_version(db)  # before the pragmas, which would change a file that is not ours
@@ -101,7 +115,8 @@ async def open_store(path: Path) -> AsyncIterator[Store]:
             direct = stack.enter_context(contextlib.closing(connect(path, read_only=True)))
             direct.execute("PRAGMA temp_store = MEMORY")
             on_failure.pop_all()
-        writer = Writer(db)
+        reserve.keep()
+        writer = Writer(db, reserve)
         try:
             yield Store(writer, reader, aside, direct)
         finally:
@@ -115,9 +130,14 @@ async def open_store(path: Path) -> AsyncIterator[Store]:
 @contextlib.contextmanager
 def read_store(path: Path, *, current: bool = False) -> Iterator[sqlite3.Connection]:
     """For any other command, whether or not the daemon runs. `current`: with all migrations. Raises StoreError."""
-    if not path.exists():
-        raise StoreError(f"there is no store at {path} yet. `eap run` creates it.")
-    with explained(path), contextlib.closing(connect(path, read_only=True)) as db:
+    if not os.access(path, os.R_OK, effective_ids=True):
+        with contextlib.suppress(PermissionError):
+            if not path.exists():
+                raise StoreError(f"there is no store at {path} yet. `eap run` creates it.")
+        raise StoreError(
+            f"this user may not read the store {path}. Join its group, or run this as its owner."
+        )
+    with explained(path), reading(path) as db:
         if not schema_version(db):
             raise StoreError("it is still empty. `eap run` sets it up.")
         if current and schema_version(db) < len(migration_files()):

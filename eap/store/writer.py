@@ -5,11 +5,12 @@ tried again, so what the daemon holds in memory is never ahead of the store for 
 """
 
 import asyncio
+import contextlib
 import queue
 import sqlite3
 import threading
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from itertools import chain
 from typing import Final
 
@@ -17,29 +18,34 @@ import structlog
 
 from eap.meters import Histogram
 from eap.store.inserts import Row, insert
+from eap.store.reserve import Reserve
 
 STALL_SECONDS: Final = 10.0
 RETRY_SECONDS: Final = 1.0
 LAZY_SECONDS: Final = 0.2
+_NO_ROOM: Final = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)  # the second under a quota
+_WORTH_THE_RESERVE: Final = 256
+"""Free pages in the file."""
 
 log = structlog.get_logger()
 
 
 class _Group:
-    __slots__ = ("callbacks", "keyed", "preparers", "rows", "statements", "waiters")
+    __slots__ = ("callbacks", "keyed", "preparers", "removes", "rows", "statements", "waiters")
 
     def __init__(self) -> None:
+        self.removes = False
         self.rows: dict[str, list[Row]] = {}
         self.keyed: dict[str, dict[Hashable, Row]] = {}
         self.statements: list[tuple[str, Row]] = []
         self.preparers: list[Callable[[], object]] = []
         self.callbacks: list[Callable[[], object]] = []
-        self.waiters: list[asyncio.Future[None]] = []
+        self.waiters: list[asyncio.Future[Exception | None]] = []
 
 
 class Writer:
-    def __init__(self, db: sqlite3.Connection) -> None:
-        self._db = db
+    def __init__(self, db: sqlite3.Connection, reserve: Reserve) -> None:
+        self._db, self.reserve = db, reserve
         self._loop = asyncio.get_running_loop()
         self._next = _Group()
         self._writing: _Group | None = None
@@ -96,6 +102,14 @@ class Writer:
             self._write_now()
         await done
 
+    async def remove(self, statements: Iterable[tuple[str, Row]]) -> None:
+        """In a transaction of their own, which passes a group that waits for room. Raises sqlite3.Error."""
+        group, done = _Group(), self._loop.create_future()
+        group.removes, group.statements, group.waiters = True, list(statements), [done]
+        self._jobs.put(group)
+        if error := await done:
+            raise error
+
     async def close(self, seconds: float) -> bool:
         """False if something could not be written in time."""
         try:
@@ -135,6 +149,10 @@ class Writer:
         self._jobs.put(self._writing)
 
     def _finish(self, group: _Group, error: Exception | None) -> None:
+        if group.removes:
+            if not group.waiters[0].done():
+                group.waiters[0].set_result(error)
+            return
         if self._stall:
             self._stall.cancel()
         if error:
@@ -169,7 +187,7 @@ class Writer:
         while (group := self._jobs.get()) is not None:
             failure = None
             try:
-                self._write(group)
+                self._write_or_make_room(group)
             except Exception as error:
                 failure = error
             if self._loop.is_closed():
@@ -177,6 +195,27 @@ class Writer:
             self._loop.call_soon_threadsafe(self._finish, group, failure)
             del group  # or the last message would stay in memory while we wait
         self._db.close()
+
+    def _write_or_make_room(self, group: _Group) -> None:
+        """On a full disk the log cannot grow, but it starts over once it is folded into the file."""
+        db = self._db
+        for last_resort in (False, True):
+            try:
+                return self._write(group)
+            except sqlite3.OperationalError as error:
+                if error.sqlite_errorcode & 0xFF not in _NO_ROOM:
+                    raise
+                if last_resort:
+                    # New data alone would use the reserve up, and leave none to delete with.
+                    helps = (
+                        group.removes
+                        or db.execute("PRAGMA freelist_count").fetchone()[0] >= _WORTH_THE_RESERVE
+                    )
+                    if not (helps and self.reserve.release()):
+                        raise
+            with contextlib.suppress(sqlite3.OperationalError):
+                db.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+        return self._write(group)
 
     def _write(self, group: _Group) -> None:
         db = self._db

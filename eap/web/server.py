@@ -1,12 +1,16 @@
 """The routes. What is in memory is answered here; whatever reads the store goes to another process."""
 
 import asyncio
+import logging
 import math
+import re
 from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import Any, Final
 
+import structlog
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 
 from eap.capabilities import built_in
 from eap.config.operation import Calendar, Http
@@ -28,6 +32,24 @@ _HEADERS: Final = {
     "Referrer-Policy": "no-referrer",
     "Cache-Control": "no-store",
 }
+
+log = structlog.get_logger()
+
+
+def _in_one_line(record: logging.LogRecord) -> bool:
+    """aiohttp logs a client's mistake like one of ours, with a traceback."""
+    error = record.exc_info[1] if record.exc_info else None
+    if isinstance(error, web.RequestPayloadError):
+        error = error.__cause__ or error
+    if not isinstance(error, HttpProcessingError | web.RequestPayloadError):
+        return True
+    # Only its first line: the rest quotes the request, which may hold the token.
+    why = re.split(r"[:\n]", getattr(error, "message", "") or type(error).__name__)[0][:100]
+    log.warning("a malformed HTTP request is refused", why=why)
+    return False
+
+
+logging.getLogger("aiohttp.server").addFilter(_in_one_line)
 
 
 def _json(body: object, status: int = 200) -> web.Response:

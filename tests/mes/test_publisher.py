@@ -13,33 +13,8 @@ from eap.secs.items import U1, U4, A, L
 from eap.sim.sorter import JAM
 from tests.support.broker import Broker, needs_mosquitto
 from tests.support.floor import Floor
-from tests.support.mes import Mes
+from tests.support.mes import Mes, bins_of, status
 from tests.support.waiting import free_port, until
-
-
-@pytest.fixture
-async def floor_with(tmp_path):
-    """A floor with a broker of its own."""
-    async with contextlib.AsyncExitStack() as stack:
-
-        async def build(*settings, **options):
-            return await stack.enter_async_context(
-                Floor(tmp_path, stack.enter_context(Broker(*settings, **options)))
-            )
-
-        yield build
-
-
-def bins_of(mes):
-    """Each delivered once, as an MES would by its id."""
-    return [
-        each["data"]["units"][0]["hard_bin"]
-        for each in {each["id"]: each for each in mes.events("bin.result")}.values()
-    ]
-
-
-def status(floor):
-    return floor.mes.last(f"{floor.prefix}/status")
 
 
 async def test_state_description_and_status_are_retained_and_events_are_not(floor):

@@ -70,3 +70,13 @@ class Mes:
         """The data of these events, once there are enough."""
         await until(lambda: len(self.events(type, **data)) >= count)
         return [event["data"] for event in self.events(type, **data)]
+
+
+def bins_of(mes):
+    """Each delivered once, as an MES would by its id."""
+    once = {each["id"]: each for each in mes.events("bin.result")}
+    return [each["data"]["units"][0]["hard_bin"] for each in once.values()]
+
+
+def status(floor):
+    return floor.mes.last(f"{floor.prefix}/status")

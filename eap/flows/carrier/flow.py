@@ -88,6 +88,12 @@ class CarrierFlow:
             each.stage not in DONE_WITH for each in state.carriers
         )
 
+    def drain(self, on: bool) -> None:
+        self._layout.draining = on
+
+    def drained(self, state: State) -> bool:
+        return self._layout.draining and not any(each.stage in ACTIVE for each in state.runs)
+
     def keeps_time(self, state: State) -> bool:
         return self.busy(state) or any(each.stage in OPEN for each in state.runs)
 

@@ -26,6 +26,8 @@ class Layout:
         """Seconds for what takes the tool its own time."""
         self.late_events = min(_LATE_EVENTS, settings.event_timeout)
         """Seconds by which an event may lag behind an answer, or behind the other link."""
+        self.draining = False
+        """It is about to be replaced, so no further run is set up."""
         self._e10 = {id: E10Mapping(configs[id].of(E10)) for id in self.links}
 
     def is_down(self, tool: str, equipment_state: Any) -> bool:

@@ -9,7 +9,7 @@ from eap.flows.carrier.job_facts import others_open
 from eap.flows.carrier.layout import MAX_SETBACKS
 from eap.flows.carrier.orders import ProcessJob
 from eap.flows.carrier.running import await_turn, await_up, departure, runs_ahead
-from eap.flows.carrier.state import CUT_SHORT, MISSING, OVER, Run
+from eap.flows.carrier.state import ACTIVE, CUT_SHORT, MISSING, OVER, Run
 from eap.flows.carrier.work import Work, kind_of
 from eap.flows.waits import Wait
 
@@ -122,6 +122,8 @@ def _await_carriers(work: Work, run: Run) -> Wait | None:
         return work.await_or_hold(run, why, settings.mes_timeout)
     if wait := _await_verified(work, run):
         return wait
+    if work.layout.draining:
+        return await_turn(work, run, work.runs(*ACTIVE))
     # One run at a time is being created, so that an event without a job id can only be about that one.
     if ahead := [each for each in work.runs("process_jobs", "control_job") if not each.held]:
         return await_turn(work, run, ahead)

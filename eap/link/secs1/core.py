@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from eap.link.secs1.blocks import MAX_BODY, Assembler, is_last, split
 from eap.link.secs1.line import Line
 from eap.link.secs1.settings import Faults, Secs1Settings
+from eap.link.secs1.telnet import Telnet
 from eap.secs.errors import EncodeError
 from eap.secs.message import Message
 
@@ -16,6 +17,8 @@ class Secs1Core:
     def __init__(self, settings: Secs1Settings, faults: Faults | None = None) -> None:
         self.settings, self.faults = settings, faults or Faults()
         self.line = Line(settings, self.faults)
+        self.telnet: Telnet | None = None
+        """Where a terminal server is in between."""
         self.assembler = Assembler(settings, self.faults)
         self.inbox: deque[Message] = deque()
         self.queued = 0
@@ -39,17 +42,22 @@ class Secs1Core:
         self._advance(now)
 
     def receive(self, data: bytes, now: float) -> None:
-        line = self.line
-        for byte in data:
-            block = line.hear(byte, now)
-            if block and (message := self.assembler.take(block, now)):
-                self.inbox.append(message)
+        line, telnet = self.line, self.telnet
+        for byte in telnet.read(data) if telnet else data:
+            if block := line.hear(byte, now):
+                if telnet:
+                    telnet.good_block(block)
+                if message := self.assembler.take(block, now):
+                    self.inbox.append(message)
         # Only now: no byte of this read can be the answer to one that we have not sent yet.
         self._advance(now)
 
     def tick(self, now: float) -> None:
         self.assembler.tick(now)
+        naks = self.faults.naks_sent
         self.line.tick(now)
+        if self.telnet and self.faults.naks_sent > naks:
+            self.telnet.bad_block()
         self._advance(now)
 
     def deadline(self, now: float) -> float:
@@ -58,7 +66,7 @@ class Secs1Core:
     def take_output(self) -> bytes:
         output = bytes(self.line.output)
         self.line.output.clear()
-        return output
+        return self.telnet.write(output) if self.telnet else output
 
     def _advance(self, now: float) -> None:
         line = self.line

@@ -95,9 +95,7 @@ class Line:
             self._faults.t2_timeouts += 1
             cause = "ENQ got no EOT. Is the tool on, its SECS port enabled, and the cable in?"
             if self._noise:
-                cause = (
-                    "ENQ got other bytes than EOT. Is the baud rate right, and a terminal server in raw mode?"
-                )
+                cause = "ENQ got other bytes than EOT. Is the baud rate right, on a terminal server too?"
             self._retry(TimerExpired("T2", t2, cause, "line"))
         elif state is State.AWAIT_ACK:
             self._faults.t2_timeouts += 1

@@ -9,6 +9,7 @@ from eap.link.secs1.connection import Secs1Connection
 from eap.link.secs1.core import Secs1Core
 from eap.link.secs1.port import SerialPort
 from eap.link.secs1.settings import Faults, Secs1Settings
+from eap.link.secs1.telnet import Telnet
 from eap.link.tcp import connect
 
 _OPEN_SECONDS = 10.0
@@ -29,12 +30,15 @@ class Secs1Link:
         if self._tried:
             await asyncio.sleep(self._settings.t5)
         self._tried = True
-        connection = Secs1Connection(Secs1Core(self._settings, self.faults), self._name, self.on_fault)
+        core = Secs1Core(self._settings, self.faults)
+        connection = Secs1Connection(core, self._name, self.on_fault)
         try:
             if isinstance(self._way, SerialPort):
                 (await self._way.open(_OPEN_SECONDS)).attach(connection)
             else:
-                fix = "Is the port right, and the terminal server in raw TCP mode?"
+                if self._settings.telnet is not False:
+                    core.telnet = Telnet(core.line, known=bool(self._settings.telnet))
+                fix = "Is the port right, and does the terminal server listen on it?"
                 await connect(lambda: connection, *self._way, _OPEN_SECONDS, fix)
             await connection.knock()
         except BaseException:

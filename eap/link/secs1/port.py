@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import errno
+import fcntl
 import os
 import termios
 import threading
@@ -93,7 +94,11 @@ class SerialPort:
             opened.set_exception(self._hung())
             return
         try:
-            opened.set_result(serial.Serial(str(self._device), self._baud, timeout=0, exclusive=True))
+            port = serial.Serial(str(self._device), self._baud, timeout=0, exclusive=True)
+            # pyserial's lock is only advisory. A driver without this one must still be served.
+            with contextlib.suppress(OSError):
+                fcntl.ioctl(port.fileno(), termios.TIOCEXCL)
+            opened.set_result(port)
         except (OSError, ValueError, termios.error) as error:
             self._free.release()
             code = getattr(error, "errno", None) or 0
@@ -111,6 +116,8 @@ class SerialPort:
             with contextlib.suppress(OSError, termios.error):
                 if port.out_waiting:
                     port.reset_output_buffer()
+            with contextlib.suppress(OSError):
+                fcntl.ioctl(port.fileno(), termios.TIOCNXCL)  # on a pty it would outlast the close
             with contextlib.suppress(OSError):
                 port.close()
             self._free.release()

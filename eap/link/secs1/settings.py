@@ -19,6 +19,8 @@ class Secs1Settings:
     drop_duplicates: bool = True
     interleave: bool = False
     """Whether we interleave the blocks of our own messages. The peer always may."""
+    telnet: bool | None = None
+    """Whether a terminal server speaks Telnet. None: as it shows."""
     message_bytes: int = DEFAULT_LIMITS.message_bytes
 
     def seconds_for(self, characters: int) -> float:
