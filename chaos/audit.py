@@ -150,7 +150,6 @@ def audit(fab, production, due):
         elif kind in ("lot.completed", "cell.held"):
             ledger.notes[f"{kind} on {data['tool']} {data.get('reason') or ''}".strip()] += 1
     for line in fab.daemon.log.read_text(errors="replace").splitlines():
-        # aiohttp logs each bad request that it refuses with a traceback.
-        if any(sign in line for sign in _SIGNS_OF_A_BUG) and "aiohttp.http_exceptions" not in line:
+        if any(sign in line for sign in _SIGNS_OF_A_BUG):
             ledger.find("stays up", f"the log has {line[:150]} ... {line[-250:]}")
     ledger.notes.update({"events stored": len(ids), "lots compared": len(ledger.lots)})

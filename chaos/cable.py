@@ -31,6 +31,19 @@ class Cable:
         self._server.close()
         self.cut()
 
+    @contextlib.asynccontextmanager
+    async def through(self, make_proxy):
+        """With one more proxy behind this one. The connection is cut as that comes, and as it goes."""
+        direct = self._target
+        async with make_proxy(direct) as proxy:
+            try:
+                self._target = proxy.port
+                self.cut()
+                yield proxy
+            finally:
+                self._target = direct
+                self.cut()
+
     def cut(self):
         self.go_dead()
         self.drop_dead()

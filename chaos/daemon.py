@@ -48,6 +48,11 @@ class Daemon(Forker):
         hard = resource.prlimit(self.pid, resource.RLIMIT_FSIZE)[1]
         resource.prlimit(self.pid, resource.RLIMIT_FSIZE, (0 if full else hard, hard))
 
+    def limit_store(self, limited):
+        """The store's file cannot grow, but its free pages can be used."""
+        flag = self._clock.with_name("store-limit")
+        flag.touch() if limited else flag.unlink()
+
     def shift_clock(self, seconds):
         with self._clock.open("r+b") as file:
             file.write(seconds.to_bytes(8, sys.byteorder, signed=True))

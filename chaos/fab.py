@@ -58,6 +58,7 @@ class Fab:
         self.http_port = reserve_port(stack)
         mqtt = {"port": self.broker_cable.port, "username": "station", "keepalive": KEEPALIVE}
         station = {"station": "chaos", "mqtt": mqtt, "http": {"port": self.http_port}, "cells": _CELLS}
+        station["store"] = {"retention": {"summaries": {"days": 3650}}}
         (self.folder / "station.yaml").write_text(json.dumps(station))
         await self._connect_tools()
         self._add_bad_tools()

@@ -6,9 +6,12 @@ import signal
 import sqlite3
 import time
 from datetime import datetime
+from functools import partial
 
 from chaos.fab import KEEPALIVE
 from chaos.mes import PREFIX
+from tests.support.lines import TelnetServer
+from tests.support.strict_proxy import NO_RETAIN, NO_WILDCARDS, WAYS, StrictProxy
 
 _DAY = 86_400
 
@@ -55,12 +58,47 @@ async def broker_frozen(fab, chance):
 
 async def broker_refuses(fab, chance):
     fab.broker.deny("FAST/bin", *chance.sample(["+/lot", "+/event", "+/alarm", "+/response/+", "TC/#"], 2))
-    await fab.ledger.expect("the status tells", lambda: fab.mes.last(f"{PREFIX}/status").get("undelivered"))
+    await fab.ledger.expect("the status tells", lambda: _status(fab).get("undelivered"))
     await _tools_go_on(fab, chance.uniform(0.2, 1))
     fab.broker.deny()
-    await fab.ledger.expect(
-        "what was refused is delivered", lambda: fab.mes.last(f"{PREFIX}/status") == {"online": True}
-    )
+    await fab.ledger.expect("what was refused is delivered", lambda: _status(fab) == {"online": True})
+
+
+async def broker_hangs_up(fab, chance):
+    async with fab.broker_cable.through(StrictProxy) as proxy:
+        proxy.way = chance.choice(WAYS)
+        more = chance.sample(["INS/description", "FAST/state", "DRIVEN/response/+"], 2)
+        proxy.denied = [f"{PREFIX}/{each}" for each in ("FAST/bin", *more)]
+        await fab.ledger.expect("the status tells", lambda: _status(fab).get("undelivered"))
+        await _events_go_on(fab)
+        proxy.denied = []
+        await fab.ledger.expect("what was refused is delivered", lambda: _status(fab) == {"online": True})
+
+
+async def broker_lacks(fab, chance):
+    async with fab.broker_cable.through(StrictProxy) as proxy:
+        proxy.way, proxy.lacks = chance.choice(WAYS[:2]), {NO_RETAIN, NO_WILDCARDS}
+        proxy.announces = bytes.fromhex("2500 2800 130001")  # those two, and a keep-alive of 1 s
+        await fab.ledger.expect("the status warns", lambda: _status(fab).get("warnings"))
+        await _events_go_on(fab)
+        answered = len(fab.mes.answers)
+        await fab.ledger.expect("requests are answered", lambda: len(fab.mes.answers) > answered)
+
+
+async def broker_slow(fab, chance):
+    async with fab.broker_cable.through(StrictProxy) as proxy:
+        proxy.bytes_per_second = 50_000
+        await fab.ledger.expect("a connection", lambda: proxy.connections)
+        await _tools_go_on(fab, 3 * KEEPALIVE)
+        if proxy.connections > 1:
+            fab.ledger.find("all recovers", "a slow uplink was taken for a dead one")
+
+
+async def line_telnet(fab, chance):
+    async with fab.cables["BOND"].through(partial(TelnetServer, after=chance.choice([0, 1]))) as telnet:
+        await fab.ledger.expect("Telnet is answered", lambda: telnet.answers)
+        for _ in range(10):
+            await fab.ledger.expect("the bonder is served through it", _more_from(fab, "BOND"))
 
 
 async def links_cut(fab, chance):
@@ -101,6 +139,24 @@ async def disk_full(fab, chance, *, crash=False):
     fab.daemon.fill_disk(False)
 
 
+async def disk_full_of_old_rows(fab, chance):
+    """Only retention can end this one."""
+    old = "SELECT 1 FROM state_history WHERE tool = 'OLD' LIMIT 1"
+
+    def add_old_rows():
+        with contextlib.closing(sqlite3.connect(fab.store, timeout=30)) as db, db:
+            db.executemany(
+                "INSERT INTO state_history (since, tool, until, e10, failure, process) VALUES (?, 'OLD', ?, '', 0, ?)",
+                ((each, each + 1, "x" * 20_000) for each in range(1000)),
+            )
+
+    await asyncio.to_thread(add_old_rows)
+    fab.daemon.limit_store(True)
+    await fab.ledger.expect("retention makes room", lambda: not fab.query(old))
+    await _tools_go_on(fab, chance.uniform(0.2, 0.5))
+    fab.daemon.limit_store(False)
+
+
 async def store_locked(fab, chance, *, crash=False):
     with contextlib.closing(sqlite3.connect(fab.store, timeout=30, check_same_thread=False)) as db:
         await asyncio.to_thread(db.execute, "BEGIN IMMEDIATE")
@@ -135,6 +191,15 @@ async def _links_close(fab, crash):
 async def _tools_go_on(fab, seconds):
     await asyncio.sleep(seconds)
     await fab.ledger.expect("the tools are served meanwhile", _more_from(fab, "FAST"))
+
+
+async def _events_go_on(fab):
+    heard = len(fab.mes.sequences)
+    await fab.ledger.expect("the other topics flow", lambda: len(fab.mes.sequences) > heard + 200)
+
+
+def _status(fab):
+    return fab.mes.last(f"{PREFIX}/status")
 
 
 def _more_from(fab, id):

@@ -32,6 +32,16 @@ def follow_clock_file(path):
             module.datetime = Shifted
 
 
+def limit_store_while(flag):
+    write = Writer._write
+
+    def limited(writer, group):
+        writer._db.execute(f"PRAGMA max_page_count = {1 if flag.exists() else 2**30}")
+        write(writer, group)
+
+    Writer._write = limited
+
+
 def acknowledge_before_commit():
     """The broken build: it writes all that the true one does, and as soon, but no reply waits for that."""
     after_commit = Writer.after_commit
@@ -50,6 +60,7 @@ if __name__ == "__main__":
     build, memory, clock_file, station_file, log_file = sys.argv[1:]
     resource.setrlimit(resource.RLIMIT_DATA, (int(memory), int(memory)))
     follow_clock_file(Path(clock_file))
+    limit_store_while(Path(clock_file).with_name("store-limit"))
     if build == "broken":
         acknowledge_before_commit()
     serve(station_file, log_file)

@@ -161,12 +161,32 @@ def test_a_bad_file_is_named_with_line_and_fix(station, text, expected):
         ("{tls: {ca: nowhere.pem}}", "there is no file nowhere.pem"),
         ("{tls: {ca: station.yaml}}", "cannot load"),
         ("{embedded: yes, tls: true}", "no TLS"),
+        ("{embedded: yes, transport: websocket}", "no WebSocket"),
+        ("{transport: ws}", "cannot be `ws`"),
+        ("{path: /mqtt}", "Add `transport: websocket`"),
+        ("{transport: websocket, path: mqtt}", "a path starts with /"),
+        ("{tls: {alpn: [é]}}", "is ASCII"),
     ],
 )
 def test_bad_broker_settings(station, mqtt, expected):
     [found] = problems(station, TOOL, station=f"station: x\nmqtt: {mqtt}\n")
     assert found.startswith("station.yaml:2: ")
     assert expected in found
+
+
+@pytest.mark.parametrize(
+    ("line", "password"),
+    [("PW=a b#c", "a b#c"), (" PW = 'a\\b \"' ", 'a\\b "'), ('PW="\\$x\\""', '$x"'), ("PW=a\\\\b", "a\\b")],
+)
+def test_a_secret_that_only_systemds_file_has_is_found(station, tmp_path, monkeypatch, line, password):
+    (tmp_path / "environment").write_text(f"# PW=comment\nPW=old\n{line}\nTOKEN={'t' * 16}\n")
+    text = "station: x\nmqtt: {username: u, password_env: PW}\nhttp: {token_env: TOKEN}\n"
+    loaded = station(TOOL, station=text).station
+    assert (loaded.mqtt.password(), loaded.http.token()) == (password, "t" * 16)
+    monkeypatch.setenv("PW", "set")
+    assert loaded.mqtt.password() == "set"
+    monkeypatch.chdir(tmp_path / "tools")
+    assert load(tmp_path / "station.yaml").station.http.token() == "t" * 16
 
 
 def test_tools_that_could_be_taken_for_each_other_are_refused(station):

@@ -2,7 +2,11 @@
 
 import asyncio
 import contextlib
+import errno
+import fcntl
+import os
 import sqlite3
+import termios
 import threading
 
 import pytest
@@ -11,6 +15,7 @@ import serial
 from eap.config.problems import ConfigError
 from eap.host.errors import Refused
 from eap.link.errors import ReplyTimeout
+from eap.link.secs1.port import SerialPort
 from eap.link.secs1.settings import Secs1Settings
 from eap.secs.codec import encode
 from eap.secs.items import U1, U4, A, B, L
@@ -21,6 +26,7 @@ from eap.tasks import cancel
 from tests.support import secsgem_tool
 from tests.support.floor import SORTER, heard, sent_to
 from tests.support.lines import ACK, ENQ, EOT, block
+from tests.support.users import as_plain_user
 from tests.support.waiting import free_port, until
 from tests.support.wire import WireServer
 
@@ -110,6 +116,31 @@ async def test_an_adapter_that_is_missing_then_pulled_is_reported_and_reopened(f
 
 
 @on_a_pty
+async def test_no_other_program_can_open_our_port_until_we_let_it_go(floor):
+    def taken():
+        try:
+            with as_plain_user():
+                os.close(os.open(pty, os.O_RDWR | os.O_NOCTTY))
+        except OSError as error:
+            return error.errno == errno.EBUSY
+        return False
+
+    with contextlib.closing(PtyLine(floor.folder / "tty", Secs1Settings())) as line:
+        (pty := line.device.resolve()).chmod(0o666)
+        port = await SerialPort(pty, 9600).open(20)
+        assert taken()
+        port.close()
+        await until(lambda: not taken())
+
+        # A host that is killed cannot let it go, and the simulator must not keep its successor out.
+        with serial.Serial(str(pty), exclusive=True) as killed:
+            fcntl.ioctl(killed, termios.TIOCEXCL)
+            channel = await line.open()
+            assert taken()
+        await until(lambda: not taken())
+        channel.abort("done")
+
+
 async def test_a_hung_driver_and_a_dead_line_stall_no_other_tool(floor, monkeypatch):
     release, real = threading.Event(), serial.Serial
     monkeypatch.setattr(

@@ -11,8 +11,7 @@ import trustme
 
 from eap.secs.items import U1, U4, A, L
 from eap.sim.sorter import JAM
-from tests.support.broker import Broker, needs_mosquitto
-from tests.support.floor import Floor
+from tests.support.broker import needs_mosquitto
 from tests.support.mes import Mes, bins_of, status
 from tests.support.waiting import free_port, until
 

@@ -45,3 +45,48 @@ async def test_a_carrier_cell_waits_until_its_carrier_has_gone_and_then_runs_the
     cell.load("C2")
     await cell.event("lot.completed", 2)
     assert (list(cell.starts()), cell.events("lot.aborted")) == ([first, second], [])
+
+
+async def test_a_carrier_cell_that_is_never_empty_changes_between_two_lots(floor, monkeypatch):
+    monkeypatch.setattr("eap.station.reload.DRAIN_AFTER_SECONDS", 0)
+    cell = await Glass(floor).start(approve_start=True)
+    first, second = await cell.job("C1"), await cell.job("C2")
+    cell.load("C1")
+    await cell.event("job.awaiting_start")
+
+    floor.write_tool(PROFILE + "description: changed\n", "PR")
+    await floor.station.reloader.reload(floor.file)
+    await until(lambda: floor.station.reloader.outcome.waiting == ["GL", "PR"])
+    cell.load("C2", port=2)
+    await cell.event("carrier.verified", 2)
+    await floor.do("start", "GL", carrier="C1")
+    await floor.mes.wait("link.up", 2, tool="PR")
+    assert len(cell.events("lot.completed")) == 1
+
+    await cell.event("job.awaiting_start", 2)
+    await floor.do("start", "GL", carrier="C2")
+    await cell.event("lot.completed", 2)
+    assert (list(cell.starts()), cell.events("lot.aborted"), cell.events("job.held")) == (
+        [first, second],
+        [],
+        [],
+    )
+
+
+async def test_a_change_that_is_taken_back_lets_the_next_lot_go_on(floor, monkeypatch):
+    monkeypatch.setattr("eap.station.reload.DRAIN_AFTER_SECONDS", 0)
+    cell = await Glass(floor).start(approve_start=True)
+    await cell.job("C1"), await cell.job("C2")
+    cell.load("C1")
+    await cell.event("job.awaiting_start")
+    floor.write_tool(PROFILE + "description: changed\n", "PR")
+    await floor.station.reloader.reload(floor.file)
+    await until(lambda: floor.station.reloader.outcome.waiting)
+    cell.load("C2", port=2)
+    await cell.event("carrier.verified", 2)
+    assert [each.stage for each in floor.station.cells["GL"].flow_state.runs][1] == "waiting"
+
+    floor.write_tool(PROFILE, "PR")
+    await floor.station.reloader.reload(floor.file)
+    await until(lambda: len(cell.line.process_jobs.created) == 2)
+    assert len(floor.mes.events("link.up", tool="PR")) == 1

@@ -143,6 +143,29 @@ def test_bad_settings_say_why(tmp_path, section, problem):
         load(tmp_path / "station.yaml")
 
 
+async def test_a_malformed_request_is_one_line_in_the_log(floor, capsys, caplog):
+    web = Web(floor)
+    await floor.run()
+    head = b"GET / HTTP/1.1\r\nHost: 127.0.0.1\r\n"
+    requests = [
+        b"GET / HTTP/9.x\r\n\r\n",
+        head + b"Authorization Bearer secret\r\n\r\n",
+        head + b"Authorization: secret" + b"x" * 9000 + b"\r\n\r\n",
+        head + b"Transfer-Encoding: chunked\r\n\r\nzz\r\n",
+        head + b"Content-Encoding: gzip\r\nContent-Length: 20\r\n\r\n" + b"x" * 20,
+        b"GET http://[ HTTP/1.1\r\nHost: 127.0.0.1\r\n\r\n",
+        b"GET http://a:b/ HTTP/1.1\r\nHost: 127.0.0.1\r\n\r\n",
+    ]
+    for request in requests:
+        reader, writer = await asyncio.open_connection("127.0.0.1", web.port)
+        with contextlib.closing(writer):
+            writer.write(request)
+            await asyncio.wait_for(reader.read(), 20)
+    log = capsys.readouterr().out
+    assert (log.count("a malformed HTTP request"), "secret" in log) == (len(requests), False), log
+    assert [each for each in caplog.records if each.exc_info] == []
+
+
 async def test_a_port_that_is_taken_keeps_no_tool_waiting(floor, monkeypatch):
     monkeypatch.setattr(console, "RETRY_SECONDS", 0.02)
     web = Web(floor)
