@@ -146,7 +146,8 @@ async def disk_full_of_old_rows(fab, chance):
     def add_old_rows():
         with contextlib.closing(sqlite3.connect(fab.store, timeout=30)) as db, db:
             db.executemany(
-                "INSERT INTO state_history (since, tool, until, e10, failure, process) VALUES (?, 'OLD', ?, '', 0, ?)",
+                "INSERT INTO state_history (since, tool, until, e10, failure, ongoing, process)"
+                " VALUES (?, 'OLD', ?, '', 0, 0, ?)",
                 ((each, each + 1, "x" * 20_000) for each in range(1000)),
             )
 

@@ -31,10 +31,10 @@ log = structlog.get_logger()
 
 
 class _Group:
-    __slots__ = ("callbacks", "keyed", "preparers", "removes", "rows", "statements", "waiters")
+    __slots__ = ("apart", "callbacks", "keyed", "makes_room", "preparers", "rows", "statements", "waiters")
 
     def __init__(self) -> None:
-        self.removes = False
+        self.apart = self.makes_room = False
         self.rows: dict[str, list[Row]] = {}
         self.keyed: dict[str, dict[Hashable, Row]] = {}
         self.statements: list[tuple[str, Row]] = []
@@ -102,10 +102,13 @@ class Writer:
             self._write_now()
         await done
 
-    async def remove(self, statements: Iterable[tuple[str, Row]]) -> None:
-        """In a transaction of their own, which passes a group that waits for room. Raises sqlite3.Error."""
+    async def write_apart(
+        self, rows: dict[str, list[Row]], statements: Iterable[tuple[str, Row]], *, makes_room: bool
+    ) -> None:
+        """In a transaction of its own, which passes a group that waits for room. Raises sqlite3.Error."""
         group, done = _Group(), self._loop.create_future()
-        group.removes, group.statements, group.waiters = True, list(statements), [done]
+        group.rows, group.statements, group.waiters = rows, list(statements), [done]
+        group.apart, group.makes_room = True, makes_room
         self._jobs.put(group)
         if error := await done:
             raise error
@@ -149,7 +152,7 @@ class Writer:
         self._jobs.put(self._writing)
 
     def _finish(self, group: _Group, error: Exception | None) -> None:
-        if group.removes:
+        if group.apart:
             if not group.waiters[0].done():
                 group.waiters[0].set_result(error)
             return
@@ -208,7 +211,7 @@ class Writer:
                 if last_resort:
                     # New data alone would use the reserve up, and leave none to delete with.
                     helps = (
-                        group.removes
+                        group.makes_room
                         or db.execute("PRAGMA freelist_count").fetchone()[0] >= _WORTH_THE_RESERVE
                     )
                     if not (helps and self.reserve.release()):

@@ -30,12 +30,11 @@ async def fill_with_old_messages(bare, megabytes):
         for _ in range(10):
             bare.journal.message("T", "in", Message(6, 11, True, os.urandom(100_000)), now_ms() - 9 * DAY)
         await bare.store.writer.commit()
-    await bare.settle()
 
 
-async def recovers(bare):
+async def recovers(bare, limit):
     """Nothing can be written, until retention is let remove the old messages."""
-    writer, housekeeping = bare.store.writer, asyncio.create_task(bare.housekeeping.run())
+    writer = bare.store.writer
     for _ in range(100):
         bare.journal.message("T", "in", Message(6, 11, True, bytes(200_000)), now_ms())
         committed = asyncio.create_task(writer.commit())
@@ -43,9 +42,10 @@ async def recovers(bare):
         if writer.problem:
             break
     assert "full" in writer.problem
-    bare.housekeeping.retain(Retention.model_validate({"messages": {"days": 1}}))
+    housekeeping = asyncio.create_task(bare.housekeeping.run())  # so the summaries are behind too
+    bare.housekeeping.retain(Retention.model_validate({"messages": limit}))
     await until(committed.done)
-    await until(lambda: bare.housekeeping.removed["messages"] == 60)
+    await until(lambda: bare.housekeeping.removed["messages"] >= 60)
     for _ in range(15):
         bare.journal.message("T", "in", Message(6, 11, True, bytes(200_000)), now_ms())
         await asyncio.wait_for(writer.commit(), 20)
@@ -69,7 +69,7 @@ async def until_full(folder, how):
             await stack.aclose()
             use_up()
             bare = await stack.enter_async_context(bare_store(folder / "eap.db"))
-        await recovers(bare)
+        await recovers(bare, {"days": 1} if how == "while it runs" else {"size": "1 kB"})
     async with bare_store(folder / "eap.db") as bare:
         await bare.settle()
         [(size,)] = await bare.store.rows("SELECT sum(50 + length(body)) FROM messages")
