@@ -3,6 +3,7 @@
 import asyncio
 from collections import deque
 from collections.abc import Callable, Sequence
+from itertools import repeat
 from typing import Any, Final, cast
 
 from msgspec import Struct
@@ -143,11 +144,14 @@ class Connection:
             return batch.outcomes
         if not self._in_flight:
             self._progress_at = self._loop.time()
-        for index, each in enumerate(publications):
-            if hang_ups.blocked and (refusal := hang_ups.refusal(each)):
-                batch.settle(index, refusal)
-            else:
-                self._waiting.append((batch, index))
+        if hang_ups.blocked:
+            for index, each in enumerate(publications):
+                if refusal := hang_ups.refusal(each):
+                    batch.settle(index, refusal)
+                else:
+                    self._waiting.append((batch, index))
+        else:
+            self._waiting.extend(zip(repeat(batch), range(len(publications))))
         self._fill_window()
         await batch.done
         if publications[0].retain:  # they open each connection, and among them are its largest
@@ -182,7 +186,7 @@ class Connection:
         while waiting and len(in_flight) < features.window and self._suspect is None:
             batch, index = sent = waiting[0]
             each = batch.publications[index]
-            if (suspect := each.topic in suspects) and in_flight:
+            if (suspect := suspects and each.topic in suspects) and in_flight:
                 break
             waiting.popleft()
             while self._packet_id in in_flight:

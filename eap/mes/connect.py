@@ -24,7 +24,6 @@ from eap.mes.client import (
 )
 from eap.mes.fast_socket import Client
 from eap.mes.outcomes import Will
-from eap.mes.websocket import WebSocket
 
 CONNECT_SECONDS: Final = 10
 _FIRST_TRY_SECONDS: Final = 2
@@ -96,6 +95,8 @@ async def _connect(
     client = Client(CallbackAPIVersion.VERSION2, client_id, protocol=version, reconnect_on_failure=False)
     client.on_socket_register_write = lambda *_: None  # so that paho writes only when we say
     if settings.transport == "websocket":
+        from eap.mes.websocket import WebSocket  # few need it, and every command would wait for the import
+
         client.websocket = WebSocket(settings)
     if will:
         client.will_set(will.topic, will.payload, will.qos, will.retain)

@@ -12,12 +12,14 @@ import ssl
 import sys
 import termios
 from collections import deque
-from typing import Any, Final
+from typing import TYPE_CHECKING, Any, Final
 
 import paho.mqtt.client as paho
 
 from eap.mes.packets import PINGRESP, PUBACK, PUBLISH, SUBACK, read_length
-from eap.mes.websocket import WebSocket
+
+if TYPE_CHECKING:
+    from eap.mes.websocket import WebSocket
 
 _CHUNK: Final = 256 * 1024  # more than a TLS record, so none of one stays where the selector cannot see it
 _NOT_NOW: Final = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
@@ -26,7 +28,7 @@ _NOT_NOW: Final = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 class FastSocket:
     """paho reads only whole packets that `receive` has set aside for it. What it writes waits for `flush`."""
 
-    def __init__(self, raw: socket.socket, websocket: WebSocket | None = None) -> None:
+    def __init__(self, raw: socket.socket, websocket: "WebSocket | None" = None) -> None:
         raw.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._raw, self._websocket = raw, websocket
         self.fileno, self.setblocking = raw.fileno, raw.setblocking
@@ -74,12 +76,14 @@ class FastSocket:
 
     def flush(self) -> bool:
         """Whether all is written. Raises OSError."""
+        if self._websocket and not self._writing:
+            self._writing = self._next_chunk()  # it may have a ping to answer
         with contextlib.suppress(*_NOT_NOW):
-            # TLS wants the very same bytes again after "not now".
-            while writing := self._writing or self._next_chunk():
-                self._writing = writing
-                sent = self._raw.send(writing)
-                self._writing = writing[sent:]
+            while self._writing or self.output:
+                if not self._writing:  # TLS wants the very same bytes again after "not now"
+                    self._writing = self._next_chunk()
+                sent = self._raw.send(self._writing)
+                self._writing = self._writing[sent:]
                 self.written += sent
         return not self._writing
 
@@ -114,7 +118,7 @@ class FastSocket:
 
 
 class Client(paho.Client):
-    websocket: WebSocket | None = None
+    websocket: "WebSocket | None" = None
 
     def _create_socket(self) -> Any:  # not public, which is why paho's version is pinned
         raw: Any = super()._create_socket()

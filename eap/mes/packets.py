@@ -84,13 +84,12 @@ def read_length(buffer: bytes | bytearray, at: int) -> tuple[int, int]:
     return len(buffer) + 1, 0
 
 
-def _length(size: int) -> bytearray:
-    encoded = bytearray()
-    while size > 0x7F:
-        encoded.append(size & 0x7F | 0x80)
-        size >>= 7
-    encoded.append(size)
-    return encoded
+def _length(size: int) -> bytes:
+    if size < 0x80:
+        return size.to_bytes()
+    if size < 0x4000:  # as nearly all events are
+        return ((size & 0x7F | 0x80) << 8 | size >> 7).to_bytes(2)
+    return (size & 0x7F | 0x80).to_bytes() + _length(size >> 7)
 
 
 def _sized(body: bytes, at: int) -> tuple[bytes, int]:

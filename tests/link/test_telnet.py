@@ -22,9 +22,9 @@ tricky_bytes = st.lists(st.sampled_from(sorted({*LIKE_TELNET, 0xF0})), max_size=
 
 
 class Host:
-    def __init__(self):
+    def __init__(self, known=False):
         self.core, self.now, self.blocks = Secs1Core(Secs1Settings()), 0, 0
-        self.core.telnet = Telnet(self.core.line)
+        self.core.telnet = Telnet(self.core.line, known=known)
 
     def hear(self, data):
         for byte in data:
@@ -71,6 +71,12 @@ def test_an_offer_is_answered_once_and_then_all_bytes_pass(bodies):
     assert host.hear(TelnetServer.OFFER + bytes.fromhex("fffe2c fff1 fffa2c 05ffff05 fff0")) == b""
     assert [host.give(each, doubled) for each in bodies] == [ACK] * len(bodies)
     assert [each.body for each in host.core.inbox] == bodies
+
+
+def test_a_server_that_is_declared_telnet_need_not_show_it():
+    host = Host(known=True)
+    assert host.hear(b"").hex(" ", 3) == "fffd00 fffb00"
+    assert [host.give(LIKE_TELNET), host.give(LIKE_TELNET, doubled)] == [NAK, ACK]
 
 
 @pytest.mark.parametrize(
