@@ -26,6 +26,8 @@ from eap.mes.fast_socket import Client
 from eap.mes.outcomes import Will
 
 CONNECT_SECONDS: Final = 10
+BETWEEN_TRIES_SECONDS: Final = 1
+"""Some brokers take one CONNECT a second from a client."""
 _FIRST_TRY_SECONDS: Final = 2
 _STRICT_CHECKS: Final = range(78, 95)
 """OpenSSL's errors under VERIFY_X509_STRICT, which Python sets from 3.13 on."""
@@ -35,33 +37,42 @@ _STRICT_FIX: Final = (
 )
 
 
-async def connect(settings: Mqtt, client_id: str, will: Will | None = None) -> Connection:
-    """Raises BrokerError. Where the broker will not have the will, it gets a lesser one, or none."""
+async def connect_with_will(settings: Mqtt, client_id: str, will: Will, first: Will | None) -> Connection:
+    """Raises BrokerError. Where the broker will not have this will, it gets a lesser one, or none.
+
+    `first` is the one to start with: what the broker took last time.
+    """
     try:
-        return await connect_exactly(settings, client_id, will)
+        connection = await connect(settings, client_id, first)
     except TurnedAway:
-        if will is None:
-            raise
+        connection = await _with_any_will(settings, client_id, will)
+    features, taken = connection.features, connection.will
+    best = replace(will, qos=features.qos, retain=features.retain)
+    connection.refused_will = None if taken == best else best
+    if taken:  # what it lacks for a will, it lacks for any publish
+        features.qos &= taken.qos
+        features.retain &= taken.retain
+    return connection
+
+
+async def _with_any_will(settings: Mqtt, client_id: str, will: Will) -> Connection:
     # Only a CONNACK that accepts us says what the broker can do, and in 3.1.1 none does.
-    without = await connect_exactly(settings, client_id, None)
+    await asyncio.sleep(BETWEEN_TRIES_SECONDS)
+    without = await connect(settings, client_id)
     without.disconnect()
     version = MQTTProtocolVersion.MQTTv5 if without.version_5 else MQTTProtocolVersion.MQTTv311
     best = replace(will, qos=without.features.qos, retain=without.features.retain)
     lesser = (best, replace(best, retain=False), replace(best, qos=0), replace(best, qos=0, retain=False))
     for each in dict.fromkeys(lesser):
+        await asyncio.sleep(BETWEEN_TRIES_SECONDS)
         with contextlib.suppress(TurnedAway):
-            connection = await _connect(settings, client_id, each, version, CONNECT_SECONDS)
-            connection.features.qos &= each.qos
-            connection.features.retain &= each.retain
-            break
-    else:
-        connection = await _connect(settings, client_id, None, version, CONNECT_SECONDS)
-    connection.refused_will = None if connection.will == best else best
-    return connection
+            return await _connect(settings, client_id, each, version, CONNECT_SECONDS)
+    await asyncio.sleep(BETWEEN_TRIES_SECONDS)
+    return await _connect(settings, client_id, None, version, CONNECT_SECONDS)
 
 
-async def connect_exactly(settings: Mqtt, client_id: str, will: Will | None) -> Connection:
-    """Every call tries MQTT 5 anew, since only it reports a refused publish."""
+async def connect(settings: Mqtt, client_id: str, will: Will | None = None) -> Connection:
+    """Raises BrokerError. Every call tries MQTT 5 anew, since only it reports a refused publish."""
     version = MQTTProtocolVersion.MQTTv311
     if not settings.embedded:
         try:

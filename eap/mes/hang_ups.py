@@ -87,14 +87,6 @@ class HangUps:
         self.blocked.pop(topic, None)
         self.lifted += 1
 
-    def broker_was_away(self) -> None:
-        """Then it was no packet that ended the connection."""
-        self.suspects = dict.fromkeys(self.suspects, 0)
-        self.narrowed = False
-        self.unannounced.clear()
-        for topic in list(self.blocked):  # it may have come back with other rules
-            self.lift(topic)
-
 
 def _trim(topics: dict[str, int] | dict[str, Block]) -> None:
     while len(topics) > MAX_TOPICS:

@@ -11,7 +11,7 @@ import structlog
 from eap.config.station import StationConfig
 from eap.events.model import to_json
 from eap.mes.client import BrokerError, Connection
-from eap.mes.connect import connect
+from eap.mes.connect import connect_with_will
 from eap.mes.delivery import Delivery
 from eap.mes.hang_ups import HangUps
 from eap.mes.outcomes import Will
@@ -49,6 +49,7 @@ class Publisher:
         """What the broker lacks."""
         self._online = True
         self._will = Will(self.topics.status, to_json({"online": False}))
+        self._next_will: Will | None = self._will
         self._hang_ups = HangUps()
         self._retrying = Retrying(station.mqtt, self._client_id, self._hang_ups)
         self._had_subscribers = outbox.last > 0
@@ -70,20 +71,25 @@ class Publisher:
         while True:
             began = loop.time()
             try:
-                connection = await connect(self.settings, self._client_id, self._will)
+                connection = await connect_with_will(
+                    self.settings, self._client_id, self._will, self._next_will
+                )
             except BrokerError as error:
                 self.problem = str(error)
-                self._hang_ups.broker_was_away()
+                self._hang_ups.narrowed = False
                 log.warning(
                     "cannot reach the broker; events wait in the store", broker=broker, why=str(error)
                 )
             else:
                 version = "5" if connection.version_5 else "3.1.1"
                 log.info("connected to the broker", broker=broker, mqtt=version, backlog=self._outbox.backlog)
+                lacked, served_from = set(self._hang_ups.unannounced), loop.time()
                 self.problem = await self._serve(connection)
+                if loop.time() - served_from > 10:  # it may come back with other settings
+                    self._hang_ups.unannounced -= lacked
                 log.warning("lost the broker; events wait in the store", broker=broker, why=self.problem)
-            promising = self._hang_ups.narrowed or loop.time() - began > 10
-            pause = _SHORTEST_PAUSE if promising else min(pause * 2, _LONGEST_PAUSE)
+            lasted = loop.time() - began > 10
+            pause = _SHORTEST_PAUSE if lasted or self._hang_ups.narrowed else min(pause * 2, _LONGEST_PAUSE)
             await asyncio.sleep(pause)
 
     async def replay(self, tool: str, kind: str | None, first: int, last: int | None) -> int:
@@ -111,6 +117,7 @@ class Publisher:
     async def _serve(self, connection: Connection) -> str:
         """Gives the reason why the connection ended."""
         self._connection = connection
+        self._next_will = connection.will
         connection.remember_in(self._hang_ups)
         self.warnings = list(_lacks(connection))
         for warning in self.warnings:
@@ -127,6 +134,7 @@ class Publisher:
                 self.requests.keep_subscribed(connection),
                 self._until_will_is_taken(connection),
                 self.retained.keep_current(connection),
+                self.retained.keep_repeating(connection),
             )
         except BrokerError:
             pass
@@ -149,6 +157,7 @@ class Publisher:
     async def _until_will_is_taken(self, connection: Connection) -> None:
         will = connection.refused_will
         await (self._retrying.until_taken(will) if will else asyncio.Future())
+        self._next_will = will
         connection.disconnect()  # a will can only be given with a new connection
 
     async def _until_lost(self, connection: Connection) -> None:

@@ -13,6 +13,8 @@ from eap.tasks import wait_for_event
 
 _PAUSE: Final = 0.02
 RETRY_SECONDS: Final = 10
+REPEAT_SECONDS: Final = 60
+"""Where the broker cannot retain, for whoever has subscribed late."""
 
 log = structlog.get_logger()
 
@@ -64,6 +66,15 @@ class Retained:
             await self.flush(connection)
             await asyncio.sleep(_PAUSE)
             await wait_for_event(self._changed, due - loop.time() if self.refused else None)
+
+    async def keep_repeating(self, connection: Connection) -> NoReturn:
+        while True:
+            await asyncio.sleep(REPEAT_SECONDS)
+            if not connection.features.retain:
+                self._stale |= {
+                    topic: None for topic, source in self._sources.items() if source() is not None
+                }
+                self._changed.set()
 
     async def flush(self, connection: Connection) -> None:
         topics, self._stale = list(self._stale), {}

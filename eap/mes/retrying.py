@@ -8,7 +8,7 @@ import structlog
 
 from eap.config.station import Mqtt
 from eap.mes.client import BrokerError, Connection
-from eap.mes.connect import connect, connect_exactly
+from eap.mes.connect import connect
 from eap.mes.hang_ups import HangUps
 from eap.mes.outcomes import DELIVERED, Will
 
@@ -47,24 +47,29 @@ class Retrying:
             await asyncio.sleep(pause)
             pause = min(pause * 1.5, _LONGEST_WILL_PAUSE)  # an old broker that cannot retain never will
             with contextlib.suppress(BrokerError):
-                (await connect_exactly(self._settings, f"{self._client_id}-will", will)).disconnect()
+                (await connect(self._settings, f"{self._client_id}-will", will)).disconnect()
                 return
 
     async def _try_topics(self) -> bool:
         """False if the broker takes no second connection."""
         second: Connection | None = None
+        blocked = self._hang_ups.blocked
         try:
-            for topic, block in list(self._hang_ups.blocked.items()):
-                if block.sample is None:
-                    continue
+            for topic in [topic for topic, block in blocked.items() if block.sample]:
                 if second is None or second.lost.done():
                     second = await connect(self._settings, self._client_id)
-                if await second.publish([block.sample]) == [DELIVERED]:
+                # Only now, since it may have changed while we connected.
+                if not (sample := blocked[topic].sample if topic in blocked else None):
+                    continue
+                if await second.publish([sample]) == [DELIVERED]:
                     log.info("the broker no longer hangs up at a topic", topic=topic)
                     self._hang_ups.lift(topic)
                 else:
                     await asyncio.sleep(PAUSE_SECONDS)
         except BrokerError:
+            return False
+        except Exception:  # the first connection must not end with this task
+            log.exception("internal error in a retry")
             return False
         finally:
             if second:

@@ -22,9 +22,9 @@ tricky_bytes = st.lists(st.sampled_from(sorted({*LIKE_TELNET, 0xF0})), max_size=
 
 
 class Host:
-    def __init__(self, known=False):
+    def __init__(self, **options):
         self.core, self.now, self.blocks = Secs1Core(Secs1Settings()), 0, 0
-        self.core.telnet = Telnet(self.core.line, known=known)
+        self.core.telnet = Telnet(self.core.line, **options)
 
     def hear(self, data):
         for byte in data:
@@ -73,10 +73,18 @@ def test_an_offer_is_answered_once_and_then_all_bytes_pass(bodies):
     assert [each.body for each in host.core.inbox] == bodies
 
 
+def test_a_server_that_offers_nothing_is_known_by_a_block_and_remembered_while_that_proves_true():
+    first = Host()
+    assert [first.give(LIKE_TELNET, doubled)[-1:] for _ in range(2)] == [NAK, ACK]
+    second = Host(before=first.core.telnet)
+    assert second.core.telnet.write(b"\xff").endswith(b"\xff\xff")
+    assert Host(before=second.core.telnet).core.telnet.write(b"\xff") == b"\xff"
+
+
 def test_a_server_that_is_declared_telnet_need_not_show_it():
     host = Host(known=True)
     assert host.hear(b"").hex(" ", 3) == "fffd00 fffb00"
-    assert [host.give(LIKE_TELNET), host.give(LIKE_TELNET, doubled)] == [NAK, ACK]
+    assert [host.give(b"\xff\1"), host.give(b"\xff\1", doubled)] == [NAK, ACK]
 
 
 @pytest.mark.parametrize(
@@ -88,21 +96,26 @@ def test_a_server_that_is_declared_telnet_need_not_show_it():
         {"offer": b""},
         {"offer": bytes.fromhex("fffc00 fffe00"), "binary": False},
     ],
-    ids=["split", "late", "within a block", "no offer", "no binary option"],
+    ids=["split", "late", "within a block", "declared", "no binary option"],
 )
 async def test_every_byte_passes_both_ways_also_after_a_reconnect(floor, server):
     timers, tool = {"t1": 0.2, "t2": 2, "rty": 6}, Sorter()
     with contextlib.closing(TerminalServer("127.0.0.1", 0, Secs1Settings(baud=1_000_000, **timers))) as line:
         async with TelnetServer(line.port, **server) as telnet:
             running = floor.spawn(tool.run(line))
-            floor.write_tool(ALL, type="secs1", port=telnet.port, **timers)
+            floor.write_tool(
+                ALL, type="secs1", port=telnet.port, telnet=None if telnet.offer else True, **timers
+            )
             await floor.start()
             for time in (1, 2):
                 assert await tool.report("UnitsBinned", HardBins=U4(0xFFFB0D00 + time))
                 await floor.ask("sml", text=f"S1F3 W <L <U1 255 253 0 13 0 13 10 {time}>>.")
                 assert sent_to(tool, "S1F3")[-1].items[0] == U1(255, 253, 0, 13, 0, 13, 10, time)
+                losses = floor.station.hosts["T1"].record.meters.link_losses
                 telnet.cut()
-                await floor.mes.wait("link.up", time + 1)
+                await until(
+                    lambda losses=losses: floor.station.hosts["T1"].record.meters.link_losses > losses
+                )
                 await floor.ready()
             await until(lambda: bins_of(floor.mes) == [0xFFFB0D01, 0xFFFB0D02])
             assert {"fffb00", "fffd00"} <= set(telnet.answers)

@@ -26,7 +26,9 @@ def quick_retries(monkeypatch):
     for name in (
         "delivery.RETRY_TOPIC_SECONDS",
         "delivery._TURN_SECONDS",
+        "connect.BETWEEN_TRIES_SECONDS",
         "retained.RETRY_SECONDS",
+        "retained.REPEAT_SECONDS",
         "requests.RETRY_SECONDS",
         "retrying.RETRY_SECONDS",
         "retrying.PAUSE_SECONDS",
@@ -139,6 +141,16 @@ async def test_a_denied_will_is_left_out_until_it_is_allowed(floor, proxy, way):
     await until(lambda: status(floor) == {"online": False})
 
 
+async def test_a_denied_status_and_will_stop_no_event_though_quick_reconnects_are_turned_away(floor, proxy):
+    proxy.way, proxy.denied, proxy.denies_will = "disconnect", [f"{floor.prefix}/status"], True
+    proxy.seconds_between_connects = 0.03
+    tool = await floor.run()
+    await tool.report("LotStart", LotID=A("L1"))
+    await floor.mes.wait("lot.started")
+    proxy.denied, proxy.denies_will = [], False
+    await until(lambda: status(floor) == {"online": True})
+
+
 @pytest.mark.parametrize("way", WAYS[:2])
 async def test_a_size_limit_that_is_not_announced_holds_back_only_what_is_over_it(floor, proxy, way):
     proxy.way, proxy.largest = way, 3000
@@ -167,6 +179,8 @@ async def test_what_mosquitto_announces_that_it_lacks_is_not_used(floor_with, se
     await until(lambda: bins_of(floor.mes) == list(range(20)) and not floor.station.outbox.backlog)
     assert all(word in text for word, text in zip(warned, status(floor)["warnings"], strict=True))
     await until(lambda: floor.mes.last(f"{floor.prefix}/T1/state").get("stage") == "ready")
+    with Mes(floor.broker) as late:
+        await until(lambda: late.last(f"{floor.prefix}/T1/description"))
     floor.mes.client.publish(f"{floor.prefix}/T1/request/status", '{"id": "r"}')
     assert (await until(lambda: floor.responses("r")))[0]["status"] == "ok"
 

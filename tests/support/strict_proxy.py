@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import time
 
 from paho.mqtt.client import topic_matches_sub
 
@@ -40,7 +41,8 @@ class StrictProxy:
         """Of NO_RETAIN, NO_QOS and NO_WILDCARDS."""
         self.announces = b""
         """More properties of the CONNACK."""
-        self.largest = self.bytes_per_second = self.keepalive = None
+        self.largest = self.bytes_per_second = None
+        self.seconds_between_connects, self._connected_at = 0, {}
         self.clients, self.refusals, self.pings = [], 0, 0
 
     async def __aenter__(self):
@@ -75,8 +77,7 @@ class StrictProxy:
 
     async def _to_broker(self, reader, near, far):
         while True:
-            async with asyncio.timeout(self.keepalive and 1.5 * self.keepalive):
-                head, body = await _read_packet(reader)
+            head, body = await _read_packet(reader)
             if self.bytes_per_second:
                 await asyncio.sleep(len(body) / self.bytes_per_second)
             code, answer = self._judge(head[0], body)
@@ -99,7 +100,9 @@ class StrictProxy:
             flags, client = body[7], _text(body, 11 + body[10])[0]
             self.clients += [client] if client else []
             stranger = self.one_client_only and client != self.clients[0]
-            faults = [(NOT_AUTHORIZED, stranger or (flags & 4 and self.denies_will))]
+            early = time.monotonic() < self._connected_at.get(client, 0) + self.seconds_between_connects
+            self._connected_at |= {} if early else {client: time.monotonic()}
+            faults = [(NOT_AUTHORIZED, stranger or early or (flags & 4 and self.denies_will))]
             faults += [(NO_RETAIN, flags & 0x20), (NO_QOS, flags & 0x18)]
         elif kind == PUBLISH:
             topic, at = _text(body, 0)

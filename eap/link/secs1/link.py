@@ -25,6 +25,7 @@ class Secs1Link:
         self._name = str(place) if isinstance(place, Path) else f"{place[0]}:{place[1]}"
         self._way = SerialPort(place, settings.baud) if isinstance(place, Path) else place
         self._tried = False
+        self._telnet: Telnet | None = None
 
     async def open(self) -> Channel:
         if self._tried:
@@ -37,7 +38,8 @@ class Secs1Link:
                 (await self._way.open(_OPEN_SECONDS)).attach(connection)
             else:
                 if self._settings.telnet is not False:
-                    core.telnet = Telnet(core.line, known=bool(self._settings.telnet))
+                    known = bool(self._settings.telnet)
+                    core.telnet = self._telnet = Telnet(core.line, known=known, before=self._telnet)
                 fix = "Is the port right, and does the terminal server listen on it?"
                 await connect(lambda: connection, *self._way, _OPEN_SECONDS, fix)
             await connection.knock()

@@ -55,7 +55,8 @@ class _Decoder:
 class Telnet:
     """Between one connection's socket and its line."""
 
-    def __init__(self, line: Line, *, known: bool = False) -> None:
+    def __init__(self, line: Line, *, known: bool = False, before: "Telnet | None" = None) -> None:
+        """`before`: that of the last connection."""
         self.mode = Mode.RAW
         self._line, self._known = line, known
         self._decoder = _Decoder()
@@ -67,7 +68,11 @@ class Telnet:
         """The block that is arriving, as it was on the wire."""
         self._agreed: dict[tuple[int, int], bool] = {}
         self._replies = bytearray()
-        if known:
+        # A server that makes no offer shows itself only by chance, so that is remembered while it proves true.
+        self._unoffered: bool = bool(
+            before and before._unoffered and before._settled and before.mode is not Mode.RAW
+        )
+        if known or self._unoffered:
             self._change_to(Mode.BINARY)
 
     def read(self, data: bytes) -> Iterable[int]:
@@ -91,12 +96,14 @@ class Telnet:
         """If it is good when read another way, the peer's retry is read that way."""
         self._in_step, capture = False, bytes(self._capture)
         self._capture.clear()
+        self._decoder = _Decoder()  # it may be within a command that never ends
         for mode in Mode:
             decoder = _Decoder()
             data = capture
             if mode is not Mode.RAW:
                 data = bytes(byte for each in capture if (byte := decoder.take(each, mode)) is not None)
             if mode is not self.mode and self._may_change_to(mode) and _is_block(data):
+                self._unoffered |= self.mode is Mode.RAW and not decoder.requests
                 self._change_to(mode)
                 self._answer(decoder.requests)
                 return
