@@ -108,7 +108,7 @@ class Connection:
         """Each unanswered ping, with the packets at QoS 0 that went before it."""
         self._keepalive: float = client.keepalive
         self._patience = 2 * client.keepalive
-        self._pinged_at = self._heard_at = self._progress_at = self._loop.time()
+        self._tick_due = self._pinged_at = self._heard_at = self._progress_at = self._loop.time()
         self._uplink = (0, 0)
         self._watching_writes = False
         client.on_connect = self._on_connect
@@ -275,7 +275,14 @@ class Connection:
         batch.settle(index, outcome)
 
     def _on_timer(self) -> None:
-        self._timer = self._loop.call_later(min(self._keepalive / 4, 1), self._on_timer)
+        now = self._loop.time()
+        # While we are held up ourselves, its answers wait unread.
+        held_up = max(now - self._tick_due, 0)
+        self._heard_at, self._progress_at = (
+            min(each + held_up, now) for each in (self._heard_at, self._progress_at)
+        )
+        self._tick_due = now + min(self._keepalive / 4, 1)
+        self._timer = self._loop.call_at(self._tick_due, self._on_timer)
         self._guarded(self._keep_alive)
         self._write()
 

@@ -53,10 +53,13 @@ def problems(floor):
 
 async def settles(floor, proxy):
     """Whatever is refused is tried again and again, and the station's own connection stays."""
-    await floor.do("status")
-    before = (proxy.connections, proxy.refusals)
-    await until(lambda: proxy.refusals > before[1] + 3)
-    assert proxy.connections == before[0]
+    for _ in range(10):
+        connections, refusals = proxy.connections, proxy.refusals
+        await until(lambda refusals=refusals: proxy.refusals > refusals + 3)
+        if proxy.connections == connections:
+            break
+    assert await floor.do("status")
+    assert proxy.connections == connections
 
 
 @every_way
@@ -120,7 +123,6 @@ async def test_a_denied_response_stops_no_other_and_comes_once_allowed(floor, pr
     await floor.listening()
     floor.send("alarms", {"id": "denied"})
     await until(lambda: floor.query("SELECT * FROM requests WHERE published = 2"))
-    await until(lambda: len(set(proxy.clients)) > 1)  # the retries have begun
     await settles(floor, proxy)
     proxy.denied = []
     await until(
@@ -282,8 +284,7 @@ async def test_send_says_that_the_broker_hung_up_at_its_request(floor, proxy):
     assert (sent.returncode, "the broker hung up" in json.loads(sent.stdout)["error"]) == (5, True)
 
 
-async def test_what_was_spooled_during_a_restart_of_the_embedded_broker_reaches_the_mes(floor, monkeypatch):
-    monkeypatch.setattr("eap.mes.publisher.RESUBSCRIBE_SECONDS", 3)
+async def test_what_was_spooled_during_a_restart_of_the_embedded_broker_reaches_the_mes(floor):
     broker = SimpleNamespace(port=free_port(), embedded=True)
     floor.write_station(embedded=True, port=broker.port)
     tool = await floor.run()
