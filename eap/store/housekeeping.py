@@ -92,6 +92,7 @@ class Housekeeping:
             was_stuck = stuck
             try:
                 if stuck:
+                    self._sweep_due = 0  # so that it goes on once there is some room
                     more = await self.sweep() or await self.summarise(urgent=await self._holds_up_retention())
                 elif not (more := await self._routine()):
                     await asyncio.to_thread(writer.reserve.keep)
