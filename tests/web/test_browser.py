@@ -102,6 +102,10 @@ async def test_every_page_is_alive_with_the_demo(demo):
         await page.goto(url + "#/tool?id=DB-01")
         await card(page, "Lots").get_by_role("link", name="B010001").click()
         await expect(card(page, "Maps").get_by_role("img").first).to_be_visible()
+        await card(page, "Genealogy").get_by_role("button", name="B010001-S001").click()
+        await expect(
+            card(page, "Dies of B010001-S001").get_by_role("row").filter(has_text="W010001")
+        ).to_have_count(80)
         await looks(page, "maps")
 
         await page.goto(url + "#/tool?id=INS-01")

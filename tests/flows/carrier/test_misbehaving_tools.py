@@ -2,6 +2,7 @@
 
 import pytest
 
+from eap.secs.items import L
 from eap.sim.control import State
 from eap.sim.gem300.control_jobs import ABORT, PAUSED
 from tests.support.floor import heard, sent_to
@@ -233,3 +234,25 @@ async def test_an_alarm_and_a_trace_of_the_process_tool_carry_the_lot_in_process
     await floor.do("trace_start", "PR", name="state")
     sample = (await floor.mes.wait("trace.sampled", tool="PR"))[0]
     assert (alarm["lot"], sample["lot"]) == ("LOT-C1", "LOT-C1")
+
+
+async def test_an_event_that_lists_several_substrates_counts_each(floor):
+    cell = await Glass(floor).start()
+    cell.without("Substrate")
+    report, done = cell.tool.announce, []
+
+    def in_batches(name, **values):
+        if name != "GlassComplete":
+            return report(name, **values)
+        done.append(values["SubstrateID"])
+        return report(name, **values | {"SubstrateID": L(*done), "SlotID": L()}) if len(done) == 2 else None
+
+    cell.tool.announce = in_batches
+    await cell.job()
+    cell.load()
+    lot = await cell.event("lot.completed")
+    assert [(each["slot"], each["substrate"]) for each in cell.events("substrate.completed")] == [
+        (1, "C1-G1"),
+        (2, "C1-G2"),
+    ]
+    assert (lot["units"], len(done)) == (2, 2)
