@@ -22,6 +22,8 @@ FAULTS = {
     "broker-lacks": faults.broker_lacks,
     "broker-slow": faults.broker_slow,
     "line-telnet": faults.line_telnet,
+    "spool-slow": faults.spool_slow,
+    "spool-unseen": faults.spool_unseen,
     "links-cut": faults.links_cut,
     "links-half-open": faults.links_half_open,
     "links-trickle": faults.links_trickle,

@@ -10,6 +10,7 @@ from functools import partial
 
 from chaos.fab import KEEPALIVE
 from chaos.mes import PREFIX
+from eap.secs.items import U4, B
 from tests.support.lines import TelnetServer
 from tests.support.strict_proxy import NO_RETAIN, NO_WILDCARDS, WAYS, StrictProxy
 
@@ -99,6 +100,38 @@ async def line_telnet(fab, chance):
         await fab.ledger.expect("Telnet is answered", lambda: telnet.answers)
         for _ in range(10):
             await fab.ledger.expect("the bonder is served through it", _more_from(fab, "BOND"))
+
+
+async def spool_slow(fab, chance):
+    """Two messages to a request, late, and often "busy"."""
+    tool = fab.tools["FAST"]
+    on_request, transmit, usual = tool.handlers[6, 23], tool.spool.transmit, tool["MaxSpoolTransmit"]
+
+    async def late(most):
+        await asyncio.sleep(chance.choice([0, 0, 2.5]))
+        await transmit(most)
+
+    tool.handlers[6, 23] = lambda item: (
+        B(1) if tool.spool.messages and chance.random() < 0.3 else on_request(item)
+    )
+    tool.spool.transmit, tool["MaxSpoolTransmit"] = late, U4(2)
+    fab.cables["FAST"].plugged = False
+    fab.cables["FAST"].cut()
+    await fab.ledger.expect("the tool spools", lambda: len(tool.spool.messages) > 10)
+    fab.cables["FAST"].plugged = True
+    await fab.ledger.expect("the spool is read to its end", lambda: not tool.spool.active)
+    tool.handlers[6, 23], tool.spool.transmit, tool["MaxSpoolTransmit"] = on_request, transmit, usual
+
+
+async def spool_unseen(fab, chance):
+    """A tool begins to spool behind a line that looks well, and then greets us in one of its ways."""
+    tool = fab.tools["SERIAL"]
+    for function in chance.sample([1, 13, 65], 3):
+        await fab.ledger.expect("the tool reports", _more_from(fab, "SERIAL"))
+        tool.spool.active = True
+        await fab.ledger.expect("the tool spools", lambda: len(tool.spool.messages) > 2)
+        await tool.ask(1, function, None if function == 1 else tool.identity)
+        await fab.ledger.expect("the spool is read to its end", lambda: not tool.spool.active)
 
 
 async def links_cut(fab, chance):

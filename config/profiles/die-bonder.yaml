@@ -11,12 +11,6 @@ variables:
   PortID: {role: port}
   WaferID: {role: substrate}
   MapData: {role: map}
-  StripID: {role: substrate}
-  StripX: {role: x}
-  StripY: {role: y}
-  SourceWaferID: {role: source_substrate}
-  WaferX: {role: source_x}
-  WaferY: {role: source_y}
   UnitCount: {role: unit_count}  # any two of these three give a lot's yield
   GoodCount: {role: pass_count}
   RejectCount: {role: fail_count}
@@ -42,7 +36,6 @@ events:
   ReadyToUnload: {role: material.unload_ready, report: [Clock, PortID, MagazineID]}
   MagazineUnloaded: {role: material.unloaded, report: [Clock, PortID, MagazineID]}
   StripMapped: {role: map.reported, report: [MapData]}
-  DiesPlaced: {role: die.placed, report: [StripID, StripX, StripY, SourceWaferID, WaferX, WaferY]}
 # NOT READY is a set-up, unless it ends work or comes with an error.
 e10: {process_states: {NOT READY: scheduled_down}, fault_states: [NOT READY], down_severities: [error, critical]}
 detection:

@@ -13,12 +13,12 @@ variables:
   PortID: 106
   WaferID: 107
   MapData: 108
-  StripID: 109
-  StripX: 110
-  StripY: 111
-  SourceWaferID: 112
-  WaferX: 113
-  WaferY: 114
+  StripID: {id: 7311, role: substrate}
+  StripX: {id: 7312, role: x}
+  StripY: {id: 7313, role: y}
+  SourceWaferID: {id: 7314, role: source_substrate}
+  WaferX: {id: 7315, role: source_x}
+  WaferY: {id: 7316, role: source_y}
   UnitCount: 7301
   GoodCount: 7302
 events:
@@ -32,7 +32,7 @@ events:
   DieBonded: {id: 1002, role: bin.result, report: [WaferID, HardBin, BondForce]}
   LotEnd: 1003
   StripMapped: 1004
-  DiesPlaced: 1005
+  DiesPlaced: {id: 7310, role: die.placed, report: [StripID, StripX, StripY, SourceWaferID, WaferX, WaferY]}
   ReadyToLoad: 2001
   MagazineLoaded: 2002
   ReadyToUnload: 2003

@@ -35,17 +35,17 @@ def bonder_dictionary() -> Dictionary:
         Variable(106, "PortID", U1(), "data"),
         Variable(107, "WaferID", A("")),
         Variable(108, "MapData", A(""), "data"),
-        Variable(109, "StripID", A(""), "data"),
-        Variable(110, "StripX", I2(), "data"),
-        Variable(111, "StripY", I2(), "data"),
-        Variable(112, "SourceWaferID", A(""), "data"),
-        Variable(113, "WaferX", I2(), "data"),
-        Variable(114, "WaferY", I2(), "data"),
+        Variable(7311, "StripID", A(""), "data"),
+        Variable(7312, "StripX", I2(), "data"),
+        Variable(7313, "StripY", I2(), "data"),
+        Variable(7314, "SourceWaferID", A(""), "data"),
+        Variable(7315, "WaferX", I2(), "data"),
+        Variable(7316, "WaferY", I2(), "data"),
         Variable(7301, "UnitCount", U4(0)),
         Variable(7302, "GoodCount", U4(0)),
     ]
     dictionary.events |= {"LotStart": 1001, "DieBonded": 1002, "LotEnd": 1003, "StripMapped": 1004}
-    dictionary.events |= {"DiesPlaced": 1005}
+    dictionary.events |= {"DiesPlaced": 7310}
     moves = ("ReadyToLoad", "MagazineLoaded", "ReadyToUnload", "MagazineUnloaded")
     dictionary.events |= {name: ceid for ceid, name in enumerate(moves, 2001)}
     for index, name in enumerate(CLASSES):

@@ -80,10 +80,10 @@ class Spool:
         if read_int(item, "RSDC"):
             self.messages.clear()
         self._transmitting = True
-        self._core.later(self._transmit(self._core["MaxSpoolTransmit"].numbers[0] or CAPACITY))
+        self._core.later(self.transmit(self._core["MaxSpoolTransmit"].numbers[0] or CAPACITY))
         return B(0)
 
-    async def _transmit(self, most: int) -> None:
+    async def transmit(self, most: int) -> None:
         with contextlib.suppress(LinkError):
             while self.messages and most:
                 await self._core.ask(*self.messages[0])

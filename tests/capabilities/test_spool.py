@@ -244,13 +244,13 @@ async def test_batches_that_begin_late_all_come_in_order(floor, known):
         with contextlib.closing(sqlite3.connect(floor.store)) as db, db:
             db.execute("DELETE FROM state WHERE name = 'spool'")
     await spool_up(tool, "ABCDE")
-    tool["MaxSpoolTransmit"], transmit = U4(2), tool.spool._transmit
+    tool["MaxSpoolTransmit"], transmit = U4(2), tool.spool.transmit
 
     async def late(most):
         await asyncio.sleep(0.3)
         await transmit(most)
 
-    tool.spool._transmit = late
+    tool.spool.transmit = late
     await floor.start()
     assert not tool.spool.messages
     lots = await floor.mes.wait("lot.started", 5)

@@ -59,8 +59,9 @@ def read_maps(text: str, settings: Maps) -> list[FileMap]:
     elif text.count("\n") > ascii_rows.MAX_LINES:
         raise MapError(f"the file has over {ascii_rows.MAX_LINES:,} lines")
     else:
+        lines = text.split("\n")
         found = [
-            (sinf.read_sinf if sinf.ROW.search(text) else ascii_rows.read_ascii)(text.split("\n"), settings)
+            (sinf.read_sinf if any(map(sinf.ROW.match, lines)) else ascii_rows.read_ascii)(lines, settings)
         ]
     return [replace(found[0], grid=with_remark(found[0].grid, text))] if len(found) == 1 else found
 

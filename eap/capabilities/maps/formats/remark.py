@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from eap.capabilities.maps.grid import Grid, MapError
 
-_REMARK: Final = re.compile(r"(?:^COMMENT:|<!-- )eap (\{[^\n]*\})", re.MULTILINE)
+_REMARK: Final = re.compile(r"eap (\{[^\n]*\})")
 _CARRIED: Final = (
     "null_bin",
     "good_bins",
@@ -46,7 +46,8 @@ def remark_for(grid: Grid, read_back: Grid) -> str | None:
 
 
 def with_remark(grid: Grid, text: str) -> Grid:
-    if not (found := _REMARK.search(text)):
+    starts = [at for mark in ("\nCOMMENT:eap {", "<!-- eap {") if (at := text.find(mark)) >= 0]
+    if not starts or not (found := _REMARK.match(text, text.index("eap {", starts[0]))):
         return grid
     try:
         said = msgspec.json.decode(found[1], type=dict[str, Any])

@@ -15,7 +15,7 @@ from eap.capabilities.maps.formats.common import (
 from eap.capabilities.maps.grid import Grid, MapError
 from eap.capabilities.maps.settings import Maps
 
-ROW: Final = re.compile(r"^[ \t]*RowData[ \t]*:", re.IGNORECASE | re.MULTILINE)
+ROW: Final = re.compile(r"\s*RowData\s*:", re.IGNORECASE)
 _CELL: Final = re.compile("[0-9A-F_@]{2,3}")
 _REFERENCE, _EDGES = 0xFF, (0xFE, 0xFD)
 _CHECKED: Final = ("FNLOC", "BCEQU", "ROWCT", "COLCT", "DIECT")

@@ -34,9 +34,8 @@ def parse(xml: str) -> Element:
 
     parser = DefusedXMLParser(forbid_dtd=True, target=TreeBuilder(element_factory=numbered))
     # The text is decoded already, and real files misspell their declaration.
-    xml = re.sub(r"\A[\ufeff\s]*(<\?[^>]{0,200}>)?", lambda head: "\n" * head[0].count("\n"), xml).rstrip(
-        "\0 \t\r\n"
-    )
+    head = re.match(r"[\ufeff\s]*(<\?[^>]{0,200}>)?", xml[:_CHUNK])
+    xml = "\n" * head[0].count("\n") + xml[head.end() :].rstrip("\0 \t\r\n") if head else xml
     try:
         for at in range(0, len(xml), _CHUNK):  # in pieces, so that other threads get their turn
             parser.feed(xml[at : at + _CHUNK])
