@@ -111,7 +111,7 @@ def test_files():
     for text, problem in [
         ("12.\n34", "row 2 has 2"),
         ("1,2\n3,4", "separator"),
-        ("", "1 rows of 0"),
+        ("", "is empty"),
         ('{"substrate": "V", "rows": ["1"]}', "not that of its name"),
         ('{"rows": ["1"], "noch": 90}', "`noch`"),
     ]:

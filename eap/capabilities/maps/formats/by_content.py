@@ -50,7 +50,8 @@ def cleaned(text: str) -> str:
 
 def read_maps(text: str, settings: Maps) -> list[FileMap]:
     """At least one. Raises MapError."""
-    text = cleaned(text)
+    if not (text := cleaned(text)) or text.isspace():
+        raise MapError("the file is empty")
     if _XML.match(text):
         root = xml.parse(text)
         found = g85.read_g85(root, settings) if xml.tag_of(root) in g85.ROOTS else read_e142(root, settings)
