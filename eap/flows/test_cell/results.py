@@ -21,6 +21,7 @@ def on_result(turn: Turn, heard: Heard) -> None:
     repeat = known and all(f"\n{_key(unit)}\n" in recent for unit in named)
     if not repeat:
         state.owed = tuple(site for site in state.owed if all(site != each for each, _ in sited))
+        state.missed = tuple(site for site in state.missed if all(site != each for each, _ in sited))
     if run is None:
         why = "it repeats an earlier result" if repeat else "no test was under way"
         remember(turn, named)
@@ -60,7 +61,9 @@ def _note(turn: Turn, run: Run, sited: list[tuple[int, Result]], *, doubtful: bo
             continue
         usable = type(unit["hard_bin"]) is int and 0 <= unit["hard_bin"] < 2**32
         # A tester reports in order: of two results for a site that owed one, the first is the old one.
-        if (doubtful or (site in run.owed and site not in provisional)) and site not in results:
+        if (
+            doubtful or (site in (*run.owed, *run.missed) and site not in provisional)
+        ) and site not in results:
             provisional[site] = unit if usable and provisional.get(site, unit) == unit else None
         elif doubtful:
             displaced.append(unit)

@@ -85,6 +85,8 @@ class Run(Struct, omit_defaults=True):
     """By site, the id in a result that we have had before, to the letter."""
     owed: tuple[int, ...] = ()
     """Sites that may still bring the result of a test that was given up."""
+    missed: tuple[int, ...] = ()
+    """Sites whose last result never came, though its test is over. Some testers send it with the next."""
     answered: bool = False
     """The tester has shown that this run is over, so no result of it can come much later."""
 
@@ -152,6 +154,8 @@ class State(Evidence):
     """Why the handler must be asked before anything goes on. In a `hitch` we have heard all that it said."""
     owed: tuple[int, ...] = ()
     """A run was given up, and these sites' results may still come."""
+    missed: tuple[int, ...] = ()
+    """For the next run."""
     owed_by: int | None = None
     """The touchdown that they were measured on."""
     owed_waived: bool = False

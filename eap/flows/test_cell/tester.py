@@ -146,6 +146,9 @@ def _close(turn: Turn, run: Run) -> None:
         touchdown.earlier = touchdown.earlier | {
             site: named[site] for site in touchdown.earlier if site in named
         }
+    state.missed = tuple(
+        site for site in sorted({*state.missed, *run.sites}) if site not in {*run.results, *run.provisional}
+    )
     state.run, state.tester.timer.what = None, ""
 
 
@@ -233,7 +236,7 @@ def _expect_no_datalogs(turn: Turn) -> None:
 
 def _start(turn: Turn, touchdown: Touchdown) -> None:
     state, mapped, datalog = turn.state, turn.config.tester_sites, turn.config.datalog
-    state.run = Run(touchdown.number, touchdown.untested, owed=state.owed)
+    state.run = Run(touchdown.number, touchdown.untested, owed=state.owed, missed=state.missed)
     turn.lot.echo = max(turn.lot.echo - 1, 0)
     always_logs = datalog is not None and (datalog.mode, datalog.log, datalog.plan) == ("live", "all", None)
     state.datalog_due = always_logs and turn.lot.announces_datalogs
