@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any, Final
 
+from eap.config.ids import slip_in
 from eap.events.dictionary import tidy
 
 _PLAIN: Final = re.compile(r"[A-Za-z_][A-Za-z0-9_./-]*")
@@ -18,7 +19,7 @@ def scalar(value: Any) -> str:
         return f"{{{', '.join(f'{key}: {scalar(each)}' for key, each in value.items())}}}"
     if not isinstance(value, str):
         return json.dumps(value)
-    if _PLAIN.fullmatch(value) and value.lower() not in _KEYWORDS:
+    if _PLAIN.fullmatch(value) and value.lower() not in _KEYWORDS and not slip_in(value):
         return value
     return json.dumps(value, ensure_ascii=False) if value.isprintable() else _escaped(value)
 

@@ -6,7 +6,8 @@ from typing import Any, Final, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
-from eap.config.fields import ToolsId, is_loopback
+from eap.config.fields import is_loopback
+from eap.config.ids import ToolsId
 from eap.config.link import AnyLink, HsmsLink, Secs1Line
 from eap.config.problems import Place, Problem
 from eap.config.tool import Formats, IdKind, ToolConfig

@@ -24,11 +24,9 @@ from pydantic import (
 from eap.config.problems import suggest
 from eap.config.tree import Quoted
 from eap.secs.items import INTEGERS, Format
-from eap.secs.shapes import Id
 
 _DECIMAL: Final = re.compile(r"([+-]?[0-9]{1,30})(\.0*)?")
 _HEX: Final = re.compile(r"0[xX][0-9a-fA-F]{1,16}")
-_GROUPED: Final = re.compile(r"[0-9]{1,3}([_, ][0-9]{3})+|[0-9]+\.[0-9]+")
 # Supersets that the tools' own software, being Windows programs, really means.
 _WIDER_ENCODINGS: Final = {"shift_jis": "cp932", "euc_kr": "cp949", "big5": "cp950", "gb2312": "gbk"}
 _NO_CHARACTER_SETS: Final = {"utf-7", "unicode-escape", "raw-unicode-escape", "idna", "punycode", "utf-8-sig"}
@@ -55,17 +53,6 @@ def whole_number(value: Any) -> Any:
         if decimal := _DECIMAL.fullmatch(text):
             return int(decimal[1])
     return value
-
-
-def _id(value: Any) -> Id:
-    if not isinstance(value, str | int) or value == "":
-        raise ValueError("an id is one whole number or a text. Write it like 1001, 0x3E9 or LOT_START.")
-    if isinstance(value, Quoted):
-        return str(value)
-    if isinstance(value, str) and _GROUPED.fullmatch(value) and not re.fullmatch(r"[0-9]+\.0{1,2}", value):
-        raise ValueError(f"{value} could be a number or a text. Write bare digits, or put it in quotes.")
-    found: Id = whole_number(value)
-    return found
 
 
 def _name(value: str) -> str:
@@ -161,7 +148,6 @@ Whole = Annotated[int, BeforeValidator(whole_number)]
 Port = Annotated[Whole, Field(ge=1, le=65535)]
 Seconds = Annotated[float, Field(gt=0, le=86400)]
 SecondsOrOff = Annotated[float, Field(ge=0, le=86400)]
-ToolsId = Annotated[Id, PlainValidator(_id)]
 Name = Annotated[str, AfterValidator(_name)]
 Host = Annotated[str, AfterValidator(_host)]
 Network = Annotated[ipaddress.IPv4Network | ipaddress.IPv6Network, PlainValidator(_network)]

@@ -2,13 +2,15 @@
 
 import difflib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True, order=True, slots=True)
 class Place:
     file: str
     line: int = 1
+    quoted: bool = field(default=False, compare=False)
+    """Whether what stands here is in quotes. A key has no other way to tell."""
 
     def __str__(self) -> str:
         return f"{self.file}:{self.line}"

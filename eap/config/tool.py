@@ -17,12 +17,12 @@ from eap.config.fields import (
     Seconds,
     SecondsOrOff,
     Section,
-    ToolsId,
     Whole,
     Zone,
     format_among,
     one_of,
 )
+from eap.config.ids import ById, ToolsId
 from eap.config.link import AnyLink
 from eap.config.problems import Place, suggest
 from eap.config.roles import declared, event_role
@@ -63,7 +63,7 @@ class Variable(Section):
     module: Name | None = None
     description: str | None = None
     convert: Annotated[Conversion, Lower] | None = None
-    names: dict[ToolsId, str] = {}
+    names: ById[str] = {}
     constant: bool = False
     format: Annotated[Format, format_among(set(Format) - {Format.L})] | None = None
     min: float | None = None
@@ -144,7 +144,7 @@ class ToolConfig(Section):
     setup: Setup = Setup()
     variables: dict[Name, Annotated[Variable, BareId]] = {}
     events: dict[Name, Annotated[CollectionEvent, BareId]] = {}
-    reports: dict[ToolsId, VariableNames] = {}
+    reports: ById[VariableNames] = {}
     state_model: Annotated[str, PlainValidator(one_of(MODELS, "state model"))] | None = None
     allow: Annotated[tuple[Annotated[str, declared("op")], ...], OneOrMany] = ()
 

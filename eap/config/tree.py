@@ -8,15 +8,17 @@ import re
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, Final
+from typing import Any, Final, NamedTuple
 
 import yaml
 
-from eap.config.files import read_text_file
+from eap.config.files import MAX_FILE_BYTES, read_text_file
 from eap.config.problems import ConfigError, Place, Problem
 
 MAX_DEPTH: Final = 32
 MAX_NODES: Final = 1_000_000
+MAX_CHARACTERS: Final = MAX_FILE_BYTES
+"""All three count an alias as what it stands for."""
 
 _LOADER: Final = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS: Final = {"", "~", "null", "Null", "NULL"}
@@ -111,11 +113,18 @@ def _syntax_problem(file: str, text: str, error: yaml.YAMLError) -> Problem:
     return Problem(Place(file, index + 1), f"this is not valid YAML ({error.problem}). {fix}")
 
 
+class _Anchor(NamedTuple):
+    node: Any
+    nodes: int
+    characters: int
+    levels: int
+
+
 class _Builder:
     def __init__(self, file: str, events: Iterator[yaml.Event], problems: list[Problem]) -> None:
         self._file, self._events, self._problems = file, events, problems
-        self._anchors: dict[str, tuple[Any, int]] = {}
-        self._nodes = 0
+        self._anchors: dict[str, _Anchor] = {}
+        self._nodes = self._characters = self._deepest = 0
 
     def document(self) -> Map:
         root = None
@@ -134,28 +143,40 @@ class _Builder:
         return Map(Place(self._file)) if root is None else root
 
     def _node(self, event: yaml.Event, depth: int) -> Any:
-        before = self._nodes
-        self._nodes += 1
-        if depth > MAX_DEPTH:
-            raise self._fatal(event, f"nesting is over the limit of {MAX_DEPTH} levels. Flatten it.")
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
                 raise self._fatal(event, f"no `&{event.anchor}` stands above. Put text with * in quotes.")
-            node, size = self._anchors[event.anchor]
-            self._nodes += size
-        elif isinstance(event, yaml.ScalarEvent):
+            anchor = self._anchors[event.anchor]
+            self._count(event, anchor.nodes, anchor.characters, depth + anchor.levels)
+            return anchor.node
+        nodes, characters, deepest = self._nodes, self._characters, self._deepest
+        self._deepest = 0
+        self._count(event, 1, len(event.value) if isinstance(event, yaml.ScalarEvent) else 0, depth)
+        node: Any
+        if isinstance(event, yaml.ScalarEvent):
             node = self._scalar(event)
         elif isinstance(event, yaml.SequenceStartEvent):
             node = self._sequence(depth)
         else:
             node = self._mapping(event, depth)
-        if self._nodes > MAX_NODES:
-            raise self._fatal(
-                event, f"the file is over the limit of {MAX_NODES:,} values. Check its aliases."
+        if isinstance(event, yaml.NodeEvent) and event.anchor:
+            self._anchors[event.anchor] = _Anchor(
+                node, self._nodes - nodes, self._characters - characters, self._deepest - depth
             )
-        if isinstance(event, yaml.NodeEvent) and event.anchor and not isinstance(event, yaml.AliasEvent):
-            self._anchors[event.anchor] = (node, self._nodes - before)
+        self._deepest = max(deepest, self._deepest)
         return node
+
+    def _count(self, event: yaml.Event, nodes: int, characters: int, depth: int) -> None:
+        self._nodes += nodes
+        self._characters += characters
+        self._deepest = max(self._deepest, depth)
+        if depth > MAX_DEPTH:
+            raise self._fatal(event, f"nesting is over the limit of {MAX_DEPTH} levels. Flatten it.")
+        if self._nodes > MAX_NODES or self._characters > MAX_CHARACTERS:
+            limit = (
+                f"{MAX_NODES:,} values" if self._nodes > MAX_NODES else f"{MAX_CHARACTERS >> 20} MiB of text"
+            )
+            raise self._fatal(event, f"the file is over the limit of {limit}. Check its aliases.")
 
     def _scalar(self, event: yaml.ScalarEvent) -> str | None:
         value: str = event.value
@@ -200,7 +221,8 @@ class _Builder:
         return found
 
     def _place(self, event: yaml.Event) -> Place:
-        return Place(self._file, event.start_mark.line + 1 if event.start_mark else 1)
+        line = event.start_mark.line + 1 if event.start_mark else 1
+        return Place(self._file, line, isinstance(event, yaml.ScalarEvent) and bool(event.style))
 
     def _fatal(self, event: yaml.Event, text: str) -> ConfigError:
         return ConfigError([Problem(self._place(event), text)])

@@ -2,12 +2,14 @@
 
 import contextlib
 from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, Final
 
 import msgspec
 
 from eap.config.expressions import Unknown, fill, places_in
 from eap.config.fields import plain_value
+from eap.config.ids import read_id, spell_out
 from eap.config.problems import suggest
 from eap.config.steps import FileStep, texts_in
 from eap.config.tool import ToolConfig
@@ -27,7 +29,7 @@ class StepFailed(Exception):
 
 
 def arguments_for(step: FileStep, op: Op, config: ToolConfig, data: Mapping[str, Any]) -> dict[str, Any]:
-    """Raises Unknown."""
+    """Raises Unknown; and ValueError for a slip in an id, which `problems_of` shows beforehand."""
     types = {each.encode_name: each.type for each in msgspec.structs.fields(op.arguments)}
     texts = _text_names(step, config)
 
@@ -44,18 +46,36 @@ def arguments_for(step: FileStep, op: Op, config: ToolConfig, data: Mapping[str,
         return str(filled) if as_text and type(filled) in (int, float) else filled
 
     return {
-        key: value(given, as_text=_wants_text(types.get(key)), for_reading=key in _FOR_READING)
+        key: value(
+            _as_ids(given, types.get(key)),
+            as_text=_wants_text(types.get(key)),
+            for_reading=key in _FOR_READING,
+        )
         for key, given in step.arguments.items()
     }
 
 
-def _wants_text(annotation: Any) -> bool:
-    def takes(sample: Any) -> bool:
-        with contextlib.suppress(msgspec.ValidationError, TypeError):
-            return msgspec.convert(sample, annotation) is not None
-        return False
+def _as_ids(given: Any, annotation: Any) -> Any:
+    """An argument that takes ids is read like a key that does."""
+    several = _takes(annotation, [1, "x"]) and not _takes(annotation, [0.5])
+    one = _takes(annotation, 1) and _takes(annotation, "x") and not _takes(annotation, 0.5)
+    if not (one or several) or given == "all" or any(map(places_in, texts_in(given))):
+        return given
+    given = spell_out(given, {}) if several else given
+    for text in texts_in(given):
+        read_id(text)
+    return given
 
+
+def _wants_text(annotation: Any) -> bool:
+    takes = partial(_takes, annotation)
     return (takes("1") or takes(["1"])) and not (takes(1) or takes([1]))
+
+
+def _takes(annotation: Any, sample: Any) -> bool:
+    with contextlib.suppress(msgspec.ValidationError, TypeError):
+        return msgspec.convert(sample, annotation) is not None
+    return False
 
 
 def _text_names(step: FileStep, config: ToolConfig) -> set[str]:
@@ -95,7 +115,11 @@ def problems_of(step: FileStep, ops: Mapping[str, Op], config: ToolConfig) -> It
     if unknown or missing:
         yield from unknown or missing
         return
-    arguments = arguments_for(FileStep(step.op, fixed), op, config, {})
+    try:
+        arguments = arguments_for(FileStep(step.op, fixed), op, config, {})
+    except ValueError as error:
+        yield f"in `{step.op}`, {error}"
+        return
     for key, value in arguments.items():
         try:
             msgspec.convert(value, declared[key].type, str_keys=True)

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator
 
 from eap.config.checks import check_id
-from eap.config.fields import Section, Severity, ToolsId
+from eap.config.fields import Section, Severity
+from eap.config.ids import ById, KeysAreIds, ToolsId, ToolsIds
 from eap.config.problems import Problem
 from eap.config.tool import ToolConfig
 from eap.config.tree import Map
@@ -18,15 +19,15 @@ def _alarm_choice(value: Any) -> Any:
     if isinstance(value, str):
         if value.lower() not in words and not value[:1].isdigit():
             raise ValueError(f"`{value}` is not understood. Write all, none, or a list of ids like [1, 2].")
-        return words.get(value.lower(), [value])
+        return words.get(value.lower(), value)
     return value
 
 
 class Alarms(Section):
-    enable: Annotated[tuple[ToolsId, ...] | None, BeforeValidator(_alarm_choice)] = None
+    enable: Annotated[ToolsIds | None, BeforeValidator(_alarm_choice)] = None
     """None stands for all."""
-    texts: dict[ToolsId, str] = {}
-    severities: dict[Annotated[ToolsId, AfterValidator(id_key)], Severity] = {}
+    texts: ById[str] = {}
+    severities: Annotated[dict[Annotated[ToolsId, AfterValidator(id_key)], Severity], KeysAreIds] = {}
 
 
 class Keys(Section):

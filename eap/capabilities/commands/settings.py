@@ -6,14 +6,15 @@ from typing import Annotated, Any, Final, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, ValidationError, model_validator
 
-from eap.config.fields import Lower, Name, OneOrMany, Seconds, Section, ToolsId, one_of, whole_number
+from eap.config.fields import Lower, Name, OneOrMany, Seconds, Section, one_of, whole_number
+from eap.config.ids import NamesOrCodes, ToolsId
 from eap.config.problems import Problem, suggest
 from eap.config.tool import ToolConfig
 from eap.config.tree import Map, locate
 from eap.models import MODELS
 from eap.models.model import state_name
 from eap.secs.errors import EncodeError
-from eap.secs.items import FLOATS, TEXTS, A, Format, Item, L
+from eap.secs.items import FLOATS, INTEGERS, TEXTS, A, Format, Item, L
 from eap.secs.typed import array_item, check_range, scalar_item
 from eap.secs.values import to_shown
 
@@ -81,7 +82,10 @@ def read_shape(given: Any) -> Shape:
 
 
 def _choice(format: Format | None, text: str) -> Any:
-    return text if format in TEXTS else float(text) if format in FLOATS else whole_number(text)
+    choice = text if format in TEXTS else float(text) if format in FLOATS else whole_number(text)
+    if format in INTEGERS and isinstance(choice, str):
+        raise ValueError(f"the choice `{text[:60]}` is no whole number. List each by itself, like [1, 2, 3].")
+    return choice
 
 
 def build(shape: Shape, value: Any, encoding: str, where: str) -> Item:
@@ -138,7 +142,7 @@ class Command(Section):
     object: str = ""
     role: Annotated[Literal["local", "remote", "recipe_select", "material_usage"], Lower] | None = None
     urgent: bool | None = None
-    states: Annotated[tuple[Name, ...], OneOrMany] = ()
+    states: NamesOrCodes = ()
     """Where it is valid, if that is not what the tool's state model says."""
     done: Annotated[tuple[Name, ...], OneOrMany] = ()
     failed: Annotated[tuple[Name, ...], OneOrMany] = ()

@@ -1,16 +1,23 @@
 """A tool's `detection`, and the class of an error that comes as an event."""
 
+import re
 from collections.abc import Iterator
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from eap.config.fields import Name, OneOrMany, Seconds, Section, Severity, Whole
+from eap.config.fields import Name, Seconds, Section, Severity, Whole
+from eap.config.ids import NamesOrCodes
 from eap.config.problems import Problem, suggest
 from eap.config.tool import ToolConfig
-from eap.config.tree import Map, locate
+from eap.config.tree import Map, Quoted, locate
 
-Names = Annotated[tuple[Name, ...], OneOrMany]
+
+def _spare_patterns(given: Any) -> Any:
+    """An error's text, or a pattern such as `70*`, is no slip."""
+    if isinstance(given, list):
+        return [_spare_patterns(each) for each in given]
+    return Quoted(given) if isinstance(given, str) and re.search(r"[*?\[]|[^\W\d]", given) else given
 
 
 class ErrorClass(Section):
@@ -21,7 +28,7 @@ class ErrorClass(Section):
 class Rule(Section):
     times: Annotated[Whole, Field(ge=2, le=1000)] | None = None
     minutes: Annotated[float, Field(gt=0, le=10080)] | None = None
-    errors: Names = ()
+    errors: Annotated[NamesOrCodes, BeforeValidator(_spare_patterns)] = ()
     silent: Seconds | None = None
     severity: Severity = "warning"
 
@@ -36,8 +43,8 @@ class Rule(Section):
 
 
 class Detection(Section):
-    running: Names = ()
-    idle: Names = ()
+    running: NamesOrCodes = ()
+    idle: NamesOrCodes = ()
     classes: dict[Name, ErrorClass] = {}
     rules: dict[Name, Rule] = {}
 

@@ -4,7 +4,8 @@ from typing import Annotated, Final, Literal
 
 from pydantic import AfterValidator, PlainValidator
 
-from eap.config.fields import Lower, OneOrMany, Section, ToolsId, one_of
+from eap.config.fields import Lower, OneOrMany, Section, one_of
+from eap.config.ids import ById, ToolsIds
 from eap.config.roles import event_role
 from eap.models.e10 import E10_STATES
 
@@ -15,11 +16,11 @@ E10State = Annotated[str, PlainValidator(one_of(E10_STATES, "E10 state"))]
 
 
 class E10(Section):
-    equipment_states: dict[ToolsId, E10State] = {}
-    process_states: dict[ToolsId, E10State] = {}
-    fault_states: Annotated[tuple[ToolsId, ...], OneOrMany] = ()
+    equipment_states: ById[E10State] = {}
+    process_states: ById[E10State] = {}
+    fault_states: ToolsIds = ()
     """Process states that mean a failure if they end work or come with a down alarm, and else what they map to."""
-    down_alarms: Annotated[tuple[ToolsId, ...], OneOrMany] = ()
+    down_alarms: ToolsIds = ()
     down_severities: Annotated[
         tuple[Annotated[Literal["warning", "error", "critical"], Lower], ...], OneOrMany
     ] = ()

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Annotated, Literal
 
 from eap.config.fields import Lower, Name, OneOrMany, Section, Whole
+from eap.config.ids import Several
 from eap.config.problems import Problem, suggest
 from eap.config.tool import ToolConfig
 from eap.config.tree import Map, locate
@@ -29,8 +30,8 @@ class Gem300(Section):
     process_order: Annotated[Literal["number", "text"], Lower] = "number"
     control_spec: Annotated[Literal["rules", "ids"], Lower] = "rules"
     port_service: Annotated[Literal["parameter", "action"], Lower] = "parameter"
-    occupied: Annotated[tuple[Whole, ...], OneOrMany] = (2, 3)
-    empty: Annotated[tuple[Whole, ...], OneOrMany] = (0, 1)
+    occupied: Annotated[tuple[Whole, ...], Several] = (2, 3)
+    empty: Annotated[tuple[Whole, ...], Several] = (0, 1)
     content_map: bool = True
     carrier_attributes: dict[str, str] = {}
     """The carrier attribute that takes each of a job's own attributes."""

@@ -3,10 +3,11 @@
 import asyncio
 from collections.abc import Collection
 from functools import partial
-from typing import Annotated, Any, Final
+from typing import Any, Final
 
 from eap.clock import now_ms
-from eap.config.fields import OneOrMany, Section, ToolsId
+from eap.config.fields import Section
+from eap.config.ids import ToolsIds
 from eap.config.roles import COUNTER_ROLES
 from eap.config.tool import ToolConfig
 from eap.events.counters import Counters, has_fallen
@@ -29,7 +30,7 @@ Held = list[tuple[Event, int]]
 
 
 class Keys(Section):
-    pass_bins: Annotated[tuple[ToolsId, ...], OneOrMany] = ()
+    pass_bins: ToolsIds = ()
 
 
 def counting_of(config: ToolConfig) -> Counting:

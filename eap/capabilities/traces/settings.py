@@ -6,7 +6,8 @@ from typing import Annotated, Final, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from eap.config.checks import check_id
-from eap.config.fields import Name, Section, ToolsId, Whole
+from eap.config.fields import Name, Section, Whole
+from eap.config.ids import ToolsId
 from eap.config.problems import Problem
 from eap.config.tool import ToolConfig, VariableNames
 from eap.config.tree import Map, locate

@@ -7,7 +7,8 @@ from typing import Annotated, Final, Literal, Self
 from pydantic import Field, model_validator
 
 from eap.capabilities.commands.settings import Command
-from eap.config.fields import Lower, Name, OneOrMany, Seconds, Section, Whole
+from eap.config.fields import Lower, Name, Seconds, Section, Whole
+from eap.config.ids import Several
 from eap.config.tool import ToolConfig
 from eap.config.tree import read_yaml
 from eap.flows.settings import CellConfig, missing_roles
@@ -16,7 +17,7 @@ from eap.secs.shapes import id_key
 
 Part = Literal["handler", "tester"]
 Bin = Annotated[Whole, Field(ge=0, lt=2**32)]
-Bins = Annotated[tuple[Bin, ...], OneOrMany]
+Bins = Annotated[tuple[Bin, ...], Several]
 Share = Annotated[float, Field(gt=0, le=1)]
 Count = Annotated[Whole, Field(ge=1)]
 
@@ -89,7 +90,7 @@ class TestCellConfig(CellConfig):
     pass_bins: Bins = ()
     reject_bin: Bin | None = None
     rejects_in_a_row: Count = 3
-    tester_sites: Annotated[tuple[Bin, ...], Field(max_length=MAX_SITES)] = ()
+    tester_sites: Annotated[tuple[Bin, ...], Field(max_length=MAX_SITES), Several] = ()
     results_by_position: bool = False
     categories: dict[Name, Bins] = {}
     recontact: Recontact = Recontact()
