@@ -41,6 +41,11 @@ class Commentary:
 
     def __iter__(self) -> Iterator[Found]:
         said: set[Radix] = set()
+        if line := self._file.ambiguous_line:
+            self._say(
+                line,
+                "this is read as --encoding says. If it is UTF-8, save it with a byte-order mark",
+            )
         for found in self._file:
             if isinstance(found, SmlError):
                 self.unreadable += 1

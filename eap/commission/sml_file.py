@@ -1,10 +1,11 @@
 """An SML file or log on disk, however it was saved."""
 
+import codecs
 import contextlib
 import io
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO
 
@@ -20,10 +21,19 @@ class SmlFile:
 
     def __init__(self, file: IO[bytes], encoding: str, radix: Radix | None) -> None:
         self._file, self._encoding, self._forced = file, encoding, radix is not None
+        self._legacy = False
+        self._legacy, self.ambiguous_line = (
+            _is_legacy(self._lines(), encoding) if self._unmarked() else (False, None)
+        )
         self._radix = radix or radix_of(self._lines())
 
     def __iter__(self) -> Iterator[Found | SmlError]:
         return find_messages(self._lines(), self._encoding, self._radix, forced=self._forced)
+
+    def _unmarked(self) -> bool:
+        self._file.seek(0)
+        start = self._file.read(4)
+        return unicode_form(start) == "utf-8" and not start.startswith(codecs.BOM_UTF8)
 
     def _lines(self) -> Iterator[str]:
         self._file.seek(0)
@@ -36,20 +46,49 @@ class SmlFile:
         try:
             for line in text:
                 if not (line == "\r\n" and previous.endswith("\r")):  # CR CR LF is one line end
-                    yield _whole(line.rstrip("\r\n"))
+                    yield _whole(line.rstrip("\r\n"), legacy=self._legacy)
                 previous = line
         finally:
             if not self._file.closed:
                 text.detach()
 
 
-def _whole(line: str) -> str:
+def _whole(line: str, *, legacy: bool) -> str:
     """A line that is not UTF-8 is bytes throughout, even where two of them happen to form a character."""
+    if line.isascii() or (not legacy and _fits(line, "utf-8")):
+        return line
+    return line.encode(errors="surrogateescape").decode("ascii", "surrogateescape")
+
+
+def _fits(text: str, encoding: str) -> bool:
     try:
-        line.encode()
+        text.encode(encoding)
     except UnicodeEncodeError:
-        return line.encode(errors="surrogateescape").decode("ascii", "surrogateescape")
-    return line
+        return False
+    return True
+
+
+def _is_legacy(lines: Iterable[str], encoding: str) -> tuple[bool, int | None]:
+    """Whether the file is in the encoding that was named, and its first line that is UTF-8 as well.
+
+    The name wins, unless a line shows that this is a UTF-8 file whose texts are to be converted.
+    """
+    if encoding == "utf-8":
+        return False, None
+    one_byte_each = not _fits("\u4e00", encoding)
+    both = None
+    for number, line in enumerate(lines, 1):
+        if line.isascii() or not _fits(line, "utf-8"):
+            continue
+        try:
+            line.encode().decode(encoding)
+        except UnicodeDecodeError:
+            return False, None
+        # The two bytes of a Chinese character often pass for UTF-8. Longer sequences are no accident.
+        if _fits(line, encoding) and (one_byte_each or max(line) >= "\u0800"):
+            return False, None
+        both = both or number
+    return True, both
 
 
 @contextlib.contextmanager

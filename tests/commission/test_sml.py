@@ -165,6 +165,93 @@ def test_text_in_a_legacy_code_page_keeps_its_bytes(tmp_path):
     assert bodies(tmp_path, text, "--encoding", "gbk") == wanted
 
 
+@pytest.mark.parametrize(
+    "bad",
+    [
+        "S1F4\nL:2\n  U1:1 7\n  A:2 'ok'",
+        "S1F4\nL,1\n  1. U1 7\n.",
+        "S1F4 L[1] U1 7.",
+        "S1F4 W {L:1 {U1 7}}",
+        "S1F4 the reply\nList (1)  1\n  UInt1(1) 1 :7",
+        "S1F4\n&lt;U1 7&gt;",
+        "S1F4\n\uff1cU1 7\uff1e",
+        "S1F4\n01 01 A5 01 07",
+        "S1F4 0x07\n.",
+        "S1F4 W <UINT1 7>.",
+        "S1F4\n<L><U1>7</U1></L>",
+        "S1F4\nsome values\n<U1 7>.",
+        "S1F4\n...\n.",
+        "S1F4\n<L <U1 7>>\nU1 8",
+        "S1F4\n<L <U1 7>>\nand so on\n.",
+        "S1F4 <U1 7> 8.",
+        "S1F4 <A [MAX 20]>.",
+        "S1F4 W=perhaps <U1 7>.",
+        "08:00:01 S1F4\n08:00:01 L:1\n08:00:01 U1:1 7",
+        "08:00:01 S1F4\n08:00:01 seven\n08:00:01 .",
+        "08:00:01 got S1F4\n08:00:01 body <U1 7>",
+    ],
+)
+def test_text_in_a_message_that_is_not_understood_leaves_it_out(tmp_path, bad):
+    found, result = sml(tmp_path, f"S1F1 W\n{bad}\nS1F2 <L>.")
+    assert [each["function"] for each in found] == [1, 2]
+    assert "the S1F4" in result.stderr
+    assert "2 message(s) read, 1 left out" in result.stderr
+
+
+def test_other_lines_may_follow_a_message_without_a_dot(tmp_path):
+    text = 'S1F1 W\n-----\nS1F2 <L>\nThe tool is up\nS1F1 W\n"Next"\nS1F1 W\n08:00:01 idle\nS1F1 W\nINFO idle'
+    assert sml(tmp_path, text)[1].stderr == "5 message(s) read, 0 left out.\n"
+
+
+@pytest.mark.parametrize(
+    ("header", "wait"),
+    [
+        *((f"S1F3{each}", False) for each in (" W=False", " W = 0", " W:no", " W-Bit=0", " [W=0]", " W(0)")),
+        *((f"S1F3{each}", False) for each in (" wait=false", " no W", " Wafer count", " at 300 W", "")),
+        *(
+            (f"S1F3{each}", True)
+            for each in ("\u00a0W", "\u3000W", "\u200b W", " \uff37", " " * 20 + "W", ", W")
+        ),
+        *((f"S1F3{each}", True) for each in (" W=True", " WBit: 1", " (W)", "_W", " Ask W", "\nW", " Wait")),
+        ("'S1F3 W'", True),
+        ("<S1F3 W=0>", False),
+    ],
+)
+def test_the_w_bit_in_any_spelling(header, wait):
+    for rest in ("\n<L>.", " <L>", "\n."):
+        [found] = find_messages((header + rest).split("\n"))
+        assert found.message.wait is wait
+
+
+@pytest.mark.parametrize(
+    "prefix",
+    [
+        *("26.05.2031 19:08:09", "5/26/2031 7:08:09 PM", "26/05/2031 19:08:09,5", "26-May-2031 19:08:09"),
+        *("May 26, 2031 19:08:09", "Mon 2031-05-26_19:08:09 |", "20310526 190809", "2031年5月26日 19:08:09"),
+        *("[2031-05-26 19:08:09 +0900] WARN", "2031-05-26 19:08:09 INFO tool.link:", "2031-05-26 19.08.09;"),
+    ],
+)
+def test_every_line_may_start_with_a_time_in_any_form(prefix):
+    [found] = find_messages(f"{prefix} {line}" for line in ("S1F3 W", "<L", "  <U1 7>", ">", "."))
+    assert found.message == Message(1, 3, True, bytes.fromhex("0101a50107"))
+    assert f"{found.time:%Y-%m-%d %H:%M:%S}" == "2031-05-26 19:08:09"
+
+
+@pytest.mark.parametrize(
+    ("text", "saved", "flag"),
+    [
+        ("模", "gbk", "gbk"),
+        ("茅", "gbk", "gbk"),
+        ("茅", "utf-8-sig", "gbk"),
+        ("温度", "utf-8", "gbk"),
+        ("é", "utf-8", "latin-1"),
+    ],
+)
+def test_the_encoding_flag_wins_unless_the_file_is_clearly_utf_8(tmp_path, text, saved, flag):
+    [body] = bodies(tmp_path, f'S10F3 <A "{text}">.'.encode(saved), "--encoding", flag)
+    assert body[4:] == text.encode(flag).hex()
+
+
 def _leaf(format):
     # Of the many NaNs, SML has one.
     values = st.binary(min_size=WIDTHS[format], max_size=WIDTHS[format])

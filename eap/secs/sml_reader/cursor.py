@@ -6,7 +6,7 @@ from typing import Final
 
 from eap.secs.errors import SecsError
 
-_SPACE: Final = re.compile(r"[\s\ufeff\x1a]*")
+_SPACE: Final = re.compile(r"[\s\ufeff\u200b\x1a]*")
 _BLOCK_ENDS: Final = {"/*": "*/", "\\*": "*\\"}
 _LINE_END: Final = re.compile(r"\r\r\n|\r\n|\r|\n")
 
@@ -30,6 +30,8 @@ class Cursor:
         """`prefix` is what a log writes at the start of each line."""
         self._lines = iter(lines)
         self._prefix = prefix
+        self.lead = ""
+        """What this log writes after that, also before each line of a body."""
         self.text = ""
         self.at = 0
         self.line = 0
@@ -45,6 +47,10 @@ class Cursor:
         self.line += 1
         if self._prefix and (prefix := self._prefix.match(text)):
             self.at = prefix.end()
+        if self.lead:
+            head, _, rest = text[self.at :].partition(self.lead)
+            if not head.strip() and rest.lstrip().startswith(("<", ">", ".")):
+                self.at = len(text) - len(rest)
 
     def peek(self) -> str:
         """Skip space and comments, and give the next character; none at the end."""

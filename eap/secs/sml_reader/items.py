@@ -24,6 +24,7 @@ ITEM_START: Final = re.compile(rf"<\s*(?:{'|'.join(_FORMATS)})(?:AUTO)?(?![\w:=-
 _TYPE: Final = re.compile(r"<\s*(\w+?)(AUTO)?\b", re.I | re.A)
 _COUNT: Final = re.compile(r"\s*\[([^\]<>]{0,40})\]|\s*,\s*([0-9]{1,9}|n)\b")
 _STATED: Final = re.compile(r"\s*([0-9]{1,9})\s*(?:/\s*[0-9]\s*)?")
+_ANY_COUNT: Final = re.compile(r"\s*(?:[a-z]|\.*)\s*", re.I)
 _LABEL: Final = re.compile(r"\[[^\]]{0,200}\]")
 # A comma between digits may be a decimal comma, so it separates nothing.
 _WORD: Final = re.compile(
@@ -100,6 +101,10 @@ class ItemReader:
                 item = item if item.data or format is Format.L else Item(format, value_bytes(format, "0"))
         except EncodeError as error:
             raise cursor.error(str(error)) from None
+        if written and stated is None and not _ANY_COUNT.fullmatch(written):
+            if not item.count:
+                raise SmlError(line, f"this {format.name} has no value, and {written!a} is no count")
+            self.doubt(line, f"{written!a} is no count, and is passed over")
         if stated is not None and stated != item.count:
             self.doubt(line, f"this {format.name} says [{stated}] but holds {item.count}")
         return item

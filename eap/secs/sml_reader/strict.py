@@ -9,7 +9,7 @@ from eap.secs.sml_reader.items import ItemReader
 
 _HEADER: Final = re.compile(
     r"""(?:[\w.-]{1,200}\s*:\s*)?(?P<open><\s*)?(?P<quote>['"]?)S(?P<stream>[0-9]{1,3})F(?P<function>[0-9]{1,3})"""
-    r"(?P=quote)(?:\s*(?P<wait>W))?(?!\w)",
+    r"(?P=quote)(?:(?u:\s)*(?P<wait>W))?(?!\w)",
     re.I | re.A,
 )
 _TITLE: Final = re.compile(r'"[^"]*"\s*$')

@@ -22,9 +22,12 @@ from eap.secs.sml_reader.headers import (
     read_tags,
 )
 from eap.secs.sml_reader.items import ITEM_START, ItemReader
+from eap.secs.sml_reader.strays import Unended, check_mention, check_title
 from eap.secs.sml_reader.words import Radix, is_bare_byte, radix_shown_by
 
 _BINARY: Final = re.compile(r"<\s*B(?:INARY)?\b\s*(?:\[[^\]]{0,40}\]|,\s*[0-9]+)?([^<>\[/\\]*)", re.I)
+_LONE_WAIT: Final = re.compile(r"W(?=\s*(?:[<.]|$))")
+_DOT: Final = re.compile(r"\.(?![.0-9])")
 
 
 @dataclass(frozen=True)
@@ -61,38 +64,47 @@ def find_messages(
     cursor = Cursor(lines, LINE_PREFIX)
     before = ""
     skipping = False
+    unended: Unended | None = None
+    held: list[Found] = []  # the message of `unended`, if that is more than a mention
     while True:
         try:
-            if not cursor.peek():
-                return
+            more = cursor.peek()
         except SmlError as error:
+            yield from held
             yield error
             return
         line, text = cursor.line, cursor.text
-        header = find_header(text, cursor.at)
+        header = find_header(text, cursor.at) if more else None
+        if header or not more:
+            yield from held
+            unended, held = None, []
+        if not more:
+            return
         if header is None:
+            if unended and (stray := unended.stray(cursor)):
+                yield _left_out(unended.header, unended.line, stray)
+                unended, held, skipping = None, [], True
             if not skipping and ITEM_START.match(text, cursor.at) and not MARKUP.match(text, cursor.at):
-                skipping = True
+                yield from held
                 yield SmlError(line, "this item has no header such as S1F3 W before it")
+                unended, held, skipping = None, [], True
             skipping = skipping and text[cursor.at :].strip() not in (".", ">.")
             before = text
             cursor.next_line()
             continue
-        cursor.at = header.body_at
+        cursor.at, cursor.lead = header.body_at, header.lead
         usual = Radix.HEX if header.hex_dialect else Radix.DECIMAL
         reader = ItemReader(cursor, encoding, strict=False, radix=radix or usual, forced=forced)
         try:
-            message = _read(cursor, reader, header, line)
+            message, ended = _read(cursor, reader, header, line, text)
         except SmlError as error:
             skipping = True
-            start = "" if error.line == line else f" of line {line}"
-            yield SmlError(
-                error.line, f"the S{header.stream}F{header.function}{start} is left out: {error.cause}"
-            )
+            yield _left_out(header, line, error)
             # The line that it stumbled on may be the header of the next message.
             if cursor.line == line:
                 cursor.next_line()
         else:
+            unended = None if ended else Unended(header, line, message)
             if message is None:
                 before = text
                 continue
@@ -104,19 +116,35 @@ def find_messages(
                 find_time(text) or find_time(before),
                 find_direction(text) or find_direction(before),
             )
-            yield Found(line, message, time, direction, tags, reader.notes, reader.radixes)
+            found = Found(line, message, time, direction, tags, reader.notes, reader.radixes)
+            if ended:
+                yield found
+            else:
+                held = [found]
         before = ""
 
 
-def _read(cursor: Cursor, reader: ItemReader, header: Header, line: int) -> Message | None:
-    """None if the header was only a mention."""
+def _left_out(header: Header, line: int, error: SmlError) -> SmlError:
+    start = "" if error.line == line else f" of line {line}"
+    return SmlError(error.line, f"the S{header.stream}F{header.function}{start} is left out: {error.cause}")
+
+
+def _read(
+    cursor: Cursor, reader: ItemReader, header: Header, line: int, text: str
+) -> tuple[Message | None, bool]:
+    """The message, or None if the header was only a mention; and whether its end was marked."""
+    wait = header.wait
+    if wait is None and cursor.peek() == "W" and cursor.match(_LONE_WAIT):
+        wait = True
     items: list[Item] = []
     while _item_comes(cursor, unknown_too=header.certain and not items):
         items.append(reader.item())
     closed = cursor.peek() == ">" and not cursor.text[cursor.at + 1 :].strip(" \t.") and cursor.take(">")
-    dotted = cursor.take(".")
+    dotted = cursor.peek() == "." and bool(cursor.match(_DOT))
     if not (items or closed or dotted or header.certain):
-        return None
+        check_mention(header, line, text)
+        return None, False
+    check_title(header, line, has_body=bool(items))
     if header.brackets == "open":
         if not closed:
             reader.doubt(line, "the message is not closed with >")
@@ -127,7 +155,8 @@ def _read(cursor: Cursor, reader: ItemReader, header: Header, line: int) -> Mess
         items = [L(*items)]
     if len(items) > 1:
         raise SmlError(line, f"it has {len(items)} items that no list holds")
-    return reader.message(line, header.stream, header.function, header.wait, items[0] if items else None)
+    message = reader.message(line, header.stream, header.function, bool(wait), items[0] if items else None)
+    return message, closed or dotted
 
 
 def _item_comes(cursor: Cursor, *, unknown_too: bool) -> bool:
