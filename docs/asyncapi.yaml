@@ -210,6 +210,7 @@ components:
       required: [units]
       properties:
         units: {type: array, items: {type: object, required: [site, unit, hard_bin, soft_bin]}}
+        bin_counts: {type: array, items: {type: object, required: [hard_bin, soft_bin, count]}}
         problem: *text
         late: {const: true}
     data.eap.alarm.set: &alarm

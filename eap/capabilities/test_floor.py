@@ -5,7 +5,7 @@ from typing import Any, Final
 from msgspec import Struct
 
 from eap.events.arguments import Arguments
-from eap.events.bins import bin_number, flat, read_categories
+from eap.events.bins import MAX_ENTRIES, bin_number, flat, read_categories
 from eap.events.reports import Reading, Roles
 from eap.host.capability import Capability
 from eap.host.op import Call, Ops
@@ -29,6 +29,9 @@ def step_program(program: Program, reading: Reading) -> Program:
     """The program in force. Fills in the event's data."""
     event = reading.event
     if event.type == "tester.ready":
+        if any(sum(1 for _ in flat(values)) > MAX_ENTRIES for values in reading.roles.values()):
+            event.data["problem"] = f"a list is over the limit of {MAX_ENTRIES} entries, so none is taken"
+            return Program()
         read = _read_program(reading.roles)
         if read == Program():
             return program  # some testers say `ready` after every test, with no lists

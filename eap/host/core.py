@@ -1,24 +1,18 @@
 """What the host itself declares, as a capability would."""
 
 from collections.abc import Iterator
-from typing import Any, Final
+from typing import Final
 
 from eap.config.problems import Problem, suggest
 from eap.config.tool import ToolConfig
 from eap.config.tree import Map, locate
 from eap.events.bins import read_units
 from eap.events.equipment import equipment_state
-from eap.events.reports import Reading
 from eap.host import communication, datasets, ops
 from eap.host.capability import Capability, Step
 from eap.host.control import read_states
 from eap.host.status import CONTROL_ROLES
 from eap.secs.acks import MEANINGS
-
-
-def _units(reading: Reading, config: ToolConfig) -> dict[str, Any]:
-    units, problem = read_units(reading.roles)
-    return {"units": units, "problem": problem} if problem else {"units": units}
 
 
 def _check_codes(tool: ToolConfig, tree: Map) -> Iterator[Problem]:
@@ -44,7 +38,7 @@ CORE: Final = Capability(
         *("equipment.idle", "equipment.run", "equipment.down", "equipment.maintenance", "equipment.changed"),
     ),
     meanings={
-        "bin.result": _units,
+        "bin.result": lambda reading, config: read_units(reading.roles),
         "equipment.changed": lambda reading, config: {"state": equipment_state(reading)},
     },
     messages={**communication.MESSAGES, **datasets.MESSAGES},

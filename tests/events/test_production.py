@@ -19,7 +19,8 @@ def reading(type, data=(), **roles):
 
 
 def units(**roles):
-    found, problem = read_units({role: [value] for role, value in roles.items()})
+    read = read_units({role: [value] for role, value in roles.items()})
+    found, problem = read["units"], read.get("problem")
     return [tuple(each.values()) for each in found], problem
 
 
@@ -31,7 +32,7 @@ def test_units_come_from_scalars_or_lists():
         None,
     )
     assert units(hard_bin=None) == ([], None)
-    assert [each["hard_bin"] for each in read_units({"hard_bin": [1, 2]})[0]] == [1, 2]
+    assert [each["hard_bin"] for each in read_units({"hard_bin": [1, 2]})["units"]] == [1, 2]
 
 
 def test_lists_of_unequal_length_never_give_a_unit_anothers_bin():

@@ -115,7 +115,7 @@ class Host:
         type, roles = event
         reading = Reading(Event(type, {"tool": id, "lot": None, **flags}), {k: [v] for k, v in roles.items()})
         if type == "bin.result":
-            reading.event.data["units"] = read_units(reading.roles)[0]
+            reading.event.data["units"] = read_units(reading.roles)["units"]
         elif type.startswith(("recipe.", "datalog.")):
             reading.event.data |= roles
         self.judge.on_heard(type, roles)

@@ -55,7 +55,8 @@ class Book:
             self._start(lot, event)
         else:
             if type == "bin.result" or type in self.counting.unit_events:
-                self._result(lot, data.get("units", ()) if type == "bin.result" else [{}], data)
+                units = data.get("units") or data.get("bin_counts", ())
+                self._result(lot, units if type == "bin.result" else [{}], data)
             if type in ENDINGS and (type != "inspection.run" or self._ends_by_run(lot)):
                 self._end(lot, event)
             elif event.counters:

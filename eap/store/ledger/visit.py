@@ -97,7 +97,8 @@ class Visit(Struct, eq=False):
         return self.units > 0 and not self.notes.from_counters
 
     def count(self, unit: Unit, pass_bins: Collection[str], step: int = 1) -> UnitId | None:
-        """A `step` of -1 takes it back."""
+        """A `step` of -1 takes it back. An entry with a `count` stands for that many."""
+        step *= unit.get("count", 1)
         counts, hard_bin, site = self.counts, unit.get("hard_bin"), unit.get("site")
         judged = step if pass_bins and hard_bin is not None else 0
         good = step if passes(unit, pass_bins) else 0
