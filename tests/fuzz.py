@@ -1,17 +1,21 @@
 """Fuzzes one parser with atheris, which is not a dependency.
 
     pip install atheris
-    python -m tests.fuzz codec|hsms|secs1|sml -max_total_time=60
+    python -m tests.fuzz codec|hsms|secs1|sml|yaml|lists -max_total_time=60
 
 What it finds belongs in that parser's tests.
 """
 
 import contextlib
 import sys
+import tempfile
+from pathlib import Path
 
 import atheris
 
 with atheris.instrument_imports(include=["eap"]):
+    from eap.commission.lists.importer import Choices, Importer
+    from eap.config.problems import ConfigError
     from eap.link.errors import LinkDown
     from eap.link.hsms.core import HsmsCore, HsmsSettings, SelectAsked
     from eap.link.hsms.frames import SelectStatus
@@ -25,6 +29,11 @@ with atheris.instrument_imports(include=["eap"]):
     from eap.secs.sml_reader.cursor import split_lines
     from eap.secs.sml_reader.tolerant import find_messages, radix_of
     from eap.secs.values import ValueReader
+    from eap.station.load import load_tool
+
+SCRATCH = tempfile.TemporaryDirectory()
+FILE = Path(SCRATCH.name) / "input"
+TOOL = b"id: T\nlink: {host: localhost, port: 1}\n"
 
 
 def codec(data):
@@ -86,8 +95,26 @@ def sml(data):
             decode(found.message.body)
 
 
+def yaml(data):
+    FILE.write_bytes(TOOL + data)
+    with contextlib.suppress(ConfigError):
+        load_tool(FILE)
+
+
+def lists(data):
+    """Start it with a folder of sample lists: it will not think of a workbook by itself."""
+    FILE.write_bytes(data)
+    try:
+        importer = Importer(FILE, Choices(("variables", "events", "alarms")[len(data) % 3]))
+    except ConfigError:
+        return
+    assert importer.account
+    "\n".join(importer.lines()).encode()
+
+
 if __name__ == "__main__":
     atheris.Setup(
-        sys.argv[:1] + sys.argv[2:], {each.__name__: each for each in (codec, hsms, secs1, sml)}[sys.argv[1]]
+        sys.argv[:1] + sys.argv[2:],
+        {each.__name__: each for each in (codec, hsms, secs1, sml, yaml, lists)}[sys.argv[1]],
     )
     atheris.Fuzz()

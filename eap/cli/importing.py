@@ -9,8 +9,8 @@ import typer
 
 from eap.cli.common import clear_errors
 from eap.cli.options import check_encoding
+from eap.commission.lists.columns import COLUMN_WORDS
 from eap.commission.lists.importer import Choices, Importer
-from eap.commission.lists.tables import COLUMN_WORDS
 
 
 class Section(StrEnum):
@@ -34,7 +34,7 @@ def _columns(given: str | None) -> list[str]:
 
 
 def import_list(
-    path: Annotated[Path, typer.Argument(metavar="FILE", help="The vendor's list: xlsx, CSV or text.")],
+    path: Annotated[Path, typer.Argument(metavar="FILE", help="The vendor's list: xlsx, xls, CSV or text.")],
     section: Annotated[Section, typer.Option("--as", case_sensitive=False, help="What to take from it.")],
     sheet: Annotated[list[str] | None, typer.Option(help="Only this sheet; may be repeated.")] = None,
     columns: Annotated[
@@ -45,10 +45,10 @@ def import_list(
         str | None, typer.Option(callback=check_encoding, help="Of a text file that is not Unicode.")
     ] = None,
 ) -> None:
-    """Print a section of a tool file from a vendor's list. Each row that is left out is named."""
+    """Print a section of a tool file from a vendor's list. It says how it read it, and what it left out."""
     with clear_errors():
         importer = Importer(path, Choices(section, sheet or (), _columns(columns), ids, encoding))
-        for note in importer.notes:
+        for note in sorted([*importer.account, *importer.notes], key=lambda each: each.place):
             typer.echo(note, err=True)
         sys.stdout.buffer.write(("\n".join(importer.lines()) + "\n").encode())
         sys.stdout.flush()

@@ -1,5 +1,10 @@
+import io
+import zipfile
+
 import openpyxl
 import pytest
+import xlwt
+from openpyxl.styles import Font
 
 from eap.station.load import load_tool
 from tests.support.commands import invoke
@@ -93,7 +98,12 @@ def test_a_legacy_encoding_is_guessed_and_said(imported, encoding, text):
     assert tool.alarms.texts == {7: text}
     assert "list.dat:2: the file names no encoding" in said
     tool, said = imported(content, "alarms", "--encoding", encoding)
-    assert (tool.alarms.texts, said) == ({7: text}, "1 alarms imported.\n")
+    assert tool.alarms.texts == {7: text}
+    assert [line.split(": ", 1)[-1] for line in said.splitlines()] == [
+        f"read as {encoding.replace('big5', 'cp950')} (--encoding), with `,` between the cells.",
+        "taken: `ALID` as id, `Text` as text (--columns id,text), with decimal ids (--ids decimal).",
+        "1 alarms imported.",
+    ]
 
 
 BOOK = {
@@ -141,7 +151,8 @@ def test_no_row_is_dropped_silently(imported):
     rows = "My list\nVID,Name\n1,Temp\n2,Temp\n1,Other\n5-9,Spare\n3,\n4,<<\n1.000,Odd\n6,a: {b} # c"
     tool, said = imported(rows)
     assert tool.variable_names == {1: "Temp", 2: "Temp_2", 3: "VID_3", 4: "<<_4", 6: "a: {b} # c"}
-    assert [line.split(":")[1] for line in said.splitlines()[:-1]] == ["1", "5", "6", "9"]
+    assert [line.split(":")[1] for line in said.splitlines() if "left out" in line] == ["1", "5", "6", "9"]
+    assert [line.split(":")[1] for line in said.splitlines() if "is called" in line] == ["4", "7", "8"]
 
 
 @pytest.mark.parametrize(
@@ -176,10 +187,191 @@ def test_what_is_ambiguous_is_said_with_the_flag_that_settles_it(imported, conte
     [
         (b"", "no variables were found"),
         ("CEID,Name\n1,Start", "since they list events"),
-        (b"\xd0\xcf\x11\xe0" + bytes(60), "an old .xls file"),
+        (b"\xd0\xcf\x11\xe0" + bytes(60), "no readable workbook"),
+        ("<html><table><tr><td>1</td></tr></table>", "a web page"),
         ("VID,Name\n1,Température à côté\n2,Äußere".encode() + b"\xeb", ":3: byte 0xEB is not utf-8"),
         (b"PK\x03\x04broken", "no readable workbook"),
     ],
 )
 def test_the_wrong_file_gets_a_clear_error(imported, content, cause):
     assert cause in imported(content)[1]
+
+
+def texts(imported, content, section="alarms", *options):
+    tool, said = imported(content, section, *options)
+    assert tool, said
+    return tool.alarms.texts if section == "alarms" else getattr(tool, f"{section[:-1]}_names"), said
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "ALID;Störung\n272;Fan\n288;Lid",
+        "ALID;Klasse;Störung\n272;schwer;Fan\n288;schwer;Lid",
+        "ID,Alarm Code,Text\n272,4,Fan\n288,6,Lid",
+        "Alarm Code,ALID,Text\n4,272,Fan\n6,288,Lid",
+        "No.,Alarm Code,Text\n272,2,Fan\n288,2,Lid",
+        "ID,Alarm Code,Text\n1,272,Fan\n2,288,Lid",
+        "VID,Name,,ALID,Name\n5,Gap,,272,Fan\n,,,288,Lid",
+        "Name,VID,Name,ALID\nGap,5,Fan,272\nForce,6,Lid,288",
+        "ALID,Text,ALID,Text\n272,Fan,288,Lid",
+        "Events,,,Alarms\nID,Name,,ID,Name\n5,Start,,272,Fan\n6,End,,288,Lid",
+        "ALID  Level   Text\n272           Fan\n288   high    Lid",
+        "ALID\tLevel\t\tText\n272\t\t\tFan\n288\tvery high\tLid",
+        "ALID (hexadezimal),Text\n0110,Fan\n0120,Lid",
+        "ALID(16進),Text\n0110,Fan\n0120,Lid",
+        "报警编号（十六进制）,内容\n110,Fan\n120,Lid",
+        "Hex ID,Text\n110,Fan\n120,Lid",
+        "Код (шестнадцатеричный),Текст\n0110,Fan\n0120,Lid",
+        "ALID,Text\n$0110,Fan\n&H120,Lid",
+        "ALID,Text\n0272,Fan\n0288,Lid",
+        "ALID,Text,Rev,Date\n272,Fan,A,x\n288,Lid,B,y",
+        "ALID,Text\n272,Fan\n288,Lid\n\nRev,Date,Change\n1,2031-01-02,First",
+        "ALID,Text\n272,Fan\n288,Lid\n\nRevision history\n1,First\n2,Second",
+        {
+            "Alarm changes": [["ALID", "Text"], [7, "Gone"]],
+            "Alarms": [["ALID", "Text"], [272, "Fan"], [288, "Lid"]],
+        },
+        {
+            "Alarms (old)": [["ALID", "Text"], [272, "Was"]],
+            "B": [["ALID", "Text"], [272, "Fan"], [288, "Lid"]],
+        },
+        {
+            "A": [["Rev", "ALID", "Change"], ["B", 7, "Gone"]],
+            "B": [["ALID", "Text"], [272, "Fan"], [288, "Lid"]],
+        },
+    ],
+)
+def test_the_right_cells_are_taken(imported, content):
+    assert texts(imported, content)[0] == {272: "Fan", 288: "Lid"}
+
+
+def test_each_of_two_tables_side_by_side_keeps_its_names(imported):
+    for content in ("VID,Name,,CEID,Name\n5,Gap,,9,Start", "VID,Name,CEID,Name\n5,Gap,9,Start"):
+        assert texts(imported, content, "events")[0] == {9: "Start"}
+        assert texts(imported, content, "variables")[0] == {5: "Gap"}
+    assert texts(imported, "VID,Name,CEID\n5,Gap,9", "events")[0] == {9: "CEID_9"}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "VID  Name    Unit  Format\n  5  Gap     mm    F4\n 60  Count         U2",
+        "VID  Name  Unit  Format\n5    Gap   mm    F4\n60   Count       U2",
+        "5    Gap     mm    F4\n60   Count         U2",
+        "VID  Name  Unit  Format  Note\n5    Gap   mm    F4      a, b;  c\n60   Count       U2",
+    ],
+)
+def test_aligned_text_is_read_by_position(imported, content):
+    found = imported(content)[0].variables
+    assert {name: (each.id, each.unit, each.format.name) for name, each in found.items()} == {
+        "Gap": (5, "mm", "F4"),
+        "Count": (60, None, "U2"),
+    }
+
+
+@pytest.mark.parametrize(
+    ("content", "text"),
+    [
+        ("ALID,Text\n7,Hot, keep off", "Hot, keep off"),
+        ("ALID,Text\n7,Axes X,Y,Z", "Axes X,Y,Z"),
+        ("ALID;Text\n7;Hot; keep off", "Hot; keep off"),
+        ("ALID,Text,Level\n7,Hot, keep off,2", "Hot, keep off"),
+        ("ALID,Text,Level\n7,Hot, keep off,", "Hot, keep off"),
+        ("ALID, Text\n7, Hot, keep off", "Hot, keep off"),
+        ("6,Fan\n7,Hot, keep off", "Hot, keep off"),
+    ],
+)
+def test_a_text_that_holds_the_separator_is_whole(imported, content, text):
+    found, said = texts(imported, content)
+    assert found[7] == text
+    assert ":2: this row has too many cells" in said
+
+
+@pytest.mark.parametrize(
+    ("content", "remark"),
+    [
+        ("VID,Name,Owner\n5,Gap,Lab", "Left out: `Owner`"),
+        ("VID,Name,\n5,Gap,x", "Left out: column 3"),
+        ("VID,Name\n1.001,Gap", ":2: the id 1.001 is read as the number 1001"),
+        ("VID,Name,Format\n5,Gap,Real", ":2: the type Real is no format"),
+        ("VID,Name,Text,Description\n5,Gap,One,Two", ":2: `One` is left out"),
+        ("VID,Name\n5,G\0ap", ":2: NUL characters are left out"),
+        ("VID,Name\n5,Gap" + "," * 120 + "x", ":2: cells past column 100"),
+        (f"VID,Name\n5,{'n' * 300}", ":2: 5 is called"),
+    ],
+)
+def test_no_cell_is_dropped_or_changed_silently(imported, content, remark):
+    assert remark in texts(imported, content, "variables")[1]
+
+
+@pytest.mark.parametrize(
+    "content", ["ALID (onaltılık),Text\n0110,Fan", "Alarms, in hex\n\nALID;Text\n110;Fan\n120;Lid"]
+)
+def test_a_hint_of_hex_gets_a_question(imported, content):
+    assert "Say --ids hex or --ids decimal" in imported(content, "alarms")[1]
+    assert texts(imported, content, "alarms", "--ids", "hex")[0][272] == "Fan"
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("gbk", "高度 宽度 厚度"),
+        ("gbk", "开机 关机 待机"),
+        ("cp949", "온도 압력 속도"),
+        ("euc_jp", "ドア 圧力 速度"),
+    ],
+)
+def test_a_few_short_names_are_read_rightly_or_asked_about(imported, encoding, names):
+    wanted = dict(enumerate(names.split(), 11))
+    tool, said = imported(
+        ("CEID,Name\n" + "".join(f"{id},{name}\n" for id, name in wanted.items())).encode(encoding), "events"
+    )
+    assert tool.event_names == wanted if tool else f"As {encoding} the line is `11,{wanted[11]}`" in said
+
+
+def xlsx(change):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for row in (["ALID", "Text"], [7, "Fan"], [8, "Lid"]):
+        book.active.append(row)
+    change(book)
+    book.save(file)
+    return file.getvalue()
+
+
+def test_both_kinds_of_workbook_name_what_is_hidden_or_struck_through(imported):
+    def hide(book):
+        book.copy_worksheet(book.active).title = "Draft"
+        book["Draft"]["A2"], book["Draft"].sheet_state = 5, "hidden"
+        book.active.row_dimensions[2].hidden, book.active["B3"].font = True, Font(strike=True)
+
+    old, file = xlwt.Workbook(), io.BytesIO()
+    for name, first in (("Sheet", 7), ("Draft", 5)):
+        sheet = old.add_sheet(name)
+        for row, cells in enumerate((["ALID", "Text"], [first, "Fan"], [8, "Lid"])):
+            for column, cell in enumerate(cells):
+                sheet.write(row, column, cell, xlwt.easyxf("font: struck_out on" if row == 2 else ""))
+        sheet.row(1).hidden, sheet.visibility = True, int(name == "Draft")
+    old.save(file)
+    for content in (xlsx(hide), file.getvalue()):
+        found, said = texts(imported, content)
+        assert found == {7: "Fan", 8: "Lid"}
+        assert "[Draft]:1: 3 row(s) from here are left out, since the sheet is hidden" in said
+        assert "[Sheet]:2: this row is hidden" in said
+        assert "[Sheet]:3: this row is struck through" in said
+        assert texts(imported, content, "alarms", "--sheet", "Draft")[0] == {5: "Fan", 8: "Lid"}
+
+
+def test_a_far_cell_costs_nothing(imported):
+    found, said = texts(imported, xlsx(lambda book: book.active.cell(1_048_576, 16_384, "x")))
+    assert found == {7: "Fan", 8: "Lid"}
+    assert ":1048576: cells past column 100 are left out" in said
+
+
+def test_a_workbook_is_limited_by_what_it_unpacks_to(imported, monkeypatch):
+    file = io.BytesIO(xlsx(lambda book: None))
+    with zipfile.ZipFile(file, "a", zipfile.ZIP_DEFLATED) as package:
+        package.writestr("xl/more.xml", "<c/>" * 1_000_001)
+    assert "limit of 1,000,000 XML elements" in imported(file.getvalue())[1]
+    monkeypatch.setattr("eap.commission.lists.workbooks.MAX_CHARACTERS", 10_000)
+    assert "limit of 10,000 characters" in imported({"VID": [[n, "x" * 1000] for n in range(11)]})[1]
