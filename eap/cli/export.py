@@ -1,17 +1,16 @@
 """`eap export`"""
 
-import codecs
 from datetime import timedelta
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Final, TextIO, cast
+from typing import Annotated, Final
 
 import typer
 
 from eap.cli.common import StationFile, clear_errors
 from eap.cli.display import progress
 from eap.cli.export_stdf import export_stdf
-from eap.cli.output import whole_file
+from eap.cli.output import text_file
 from eap.config.problems import suggest
 from eap.config.station import load_station
 from eap.reports.export import TABLES, Choice, columns, rows, write_csv, write_json_lines
@@ -63,10 +62,7 @@ def export(
             names = columns(db, what)
             if lot is not None and "lot" not in names:
                 raise BadQuestion(f"`{what}` has no lots. Leave out --lot.")
-            # The byte-order mark is how a spreadsheet knows UTF-8.
-            encoding = "utf-8-sig" if output and not as_json else "utf-8"
-            with whole_file(output) as binary, progress("Exporting") as show:
-                file = cast(TextIO, codecs.getwriter(encoding)(binary))
+            with text_file(output, for_spreadsheet=not as_json) as file, progress("Exporting") as show:
                 found = rows(db, what, Choice(tool, lot, start, end), show)
                 count = write_json_lines(found, file) if as_json else write_csv(names, found, file)
         typer.echo(f"Exported {count} row(s) of {what}.", err=True)

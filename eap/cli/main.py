@@ -11,6 +11,8 @@ from typing import Annotated, Final
 
 import typer
 
+from eap.terminal import guard
+
 # By the heading in `eap --help`: each command, with its module and function.
 COMMANDS: Final = {
     "Commands": {name: f"{name}.{name}" for name in ("run", "check", "events", "send", "sim", "demo")},
@@ -74,3 +76,4 @@ def _main(
     # A tool's text may be in any script, and the locale may be plain ASCII.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    sys.stdout, sys.stderr = guard(sys.stdout), guard(sys.stderr)

@@ -1,6 +1,5 @@
 """`eap report`"""
 
-import sys
 from enum import StrEnum
 from typing import Annotated, Any, Final
 
@@ -8,6 +7,7 @@ import typer
 
 from eap.cli.common import StationFile, clear_errors
 from eap.cli.display import duration, percent, plain, table, terminal
+from eap.cli.output import text_file
 from eap.clock import now_ms
 from eap.config.station import load_station
 from eap.events.model import to_json
@@ -72,7 +72,8 @@ def report(
             rows = [
                 row | {f"{state}_s": each for state, each in row["seconds"].items()} for row in found["rows"]
             ]
-            write_csv([name for name in (rows or [{}])[0] if name != "seconds"], rows, sys.stdout)
+            with text_file(None, for_spreadsheet=True) as file:
+                write_csv([name for name in (rows or [{}])[0] if name != "seconds"], rows, file)
         else:
             _show(found)
 

@@ -9,6 +9,7 @@ import msgspec
 from msgspec import Struct
 
 from eap.events.model import stamp_ms, to_json
+from eap.reports.whole_texts import has_nul, with_nuls, with_stand_ins
 from eap.store.queries import event_page
 
 Row = dict[str, Any]
@@ -78,15 +79,17 @@ def _conditions(choice: Choice, prefix: str, as_time: Callable[[int], Any]) -> t
 
 def _of_view(db: sqlite3.Connection, table: Table, choice: Choice, low: int, high: int) -> Iterator[Row]:
     where, parameters = _conditions(choice, "", stamp_ms)
+    cut = table.source == "events" and has_nul(db, low, high)
+    view = with_stand_ins(db, table.view) if cut else table.view
     cursor = db.execute(
-        f"SELECT * FROM {table.view} WHERE {table.key} >= ? AND {table.key} < ?{where} ORDER BY {table.key}",
+        f"SELECT * FROM {view} WHERE {table.key} >= ? AND {table.key} < ?{where} ORDER BY {table.key}",
         [low, high, *parameters],
     )
     names = [each[0] for each in cursor.description]
     for row in cursor.fetchall():
         yield {
             name: msgspec.Raw(value) if name in _JSON_COLUMNS and value else value
-            for name, value in zip(names, row, strict=True)
+            for name, value in zip(names, with_nuls(row) if cut else row, strict=True)
         }
 
 

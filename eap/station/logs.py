@@ -9,6 +9,8 @@ from typing import Final
 import structlog
 from structlog.typing import EventDict, Processor, WrappedLogger
 
+from eap.terminal import unguarded
+
 REPEAT_SECONDS: Final = 60
 _MAX_REMEMBERED: Final = 10_000
 
@@ -77,7 +79,7 @@ def configure_logging(level: str = "info") -> None:
 class _Stderr:
     def msg(self, text: str) -> None:
         try:
-            print(text, file=sys.stderr, flush=True)
+            print(text, file=unguarded(sys.stderr), flush=True)
         except OSError:
             return  # a full disk or a closed pipe is no reason to stop serving tools
 
