@@ -216,6 +216,7 @@ def texts(imported, content, section="alarms", *options):
         "Name,VID,Name,ALID\nGap,5,Fan,272\nForce,6,Lid,288",
         "ALID,Text,ALID,Text\n272,Fan,288,Lid",
         "Events,,,Alarms\nID,Name,,ID,Name\n5,Start,,272,Fan\n6,End,,288,Lid",
+        "ALID Text Level\n272 Fan high\n288 Lid low",
         "ALID  Level   Text\n272           Fan\n288   high    Lid",
         "ALID\tLevel\t\tText\n272\t\t\tFan\n288\tvery high\tLid",
         "ALID (hexadezimal),Text\n0110,Fan\n0120,Lid",
@@ -246,6 +247,11 @@ def test_the_right_cells_are_taken(imported, content):
     assert texts(imported, content)[0] == {272: "Fan", 288: "Lid"}
 
 
+def test_a_row_number_is_the_id_only_if_the_code_repeats(imported):
+    assert texts(imported, "No,Alarm Code,Text\n1,5,Fan\n2,7,Lid")[0] == {5: "Fan", 7: "Lid"}
+    assert texts(imported, "No,Alarm Code,Text\n1,5,Fan\n2,5,Lid")[0] == {1: "Fan", 2: "Lid"}
+
+
 def test_each_of_two_tables_side_by_side_keeps_its_names(imported):
     for content in ("VID,Name,,CEID,Name\n5,Gap,,9,Start", "VID,Name,CEID,Name\n5,Gap,9,Start"):
         assert texts(imported, content, "events")[0] == {9: "Start"}
@@ -258,6 +264,7 @@ def test_each_of_two_tables_side_by_side_keeps_its_names(imported):
     [
         "VID  Name    Unit  Format\n  5  Gap     mm    F4\n 60  Count         U2",
         "VID  Name  Unit  Format\n5    Gap   mm    F4\n60   Count       U2",
+        "VID  Name    Unit  Format\n5    Gap     mm    F4\n60   \x1b[1mCou\u200bnt\x1b[0m         U2",
         "5    Gap     mm    F4\n60   Count         U2",
         "VID  Name  Unit  Format  Note\n5    Gap   mm    F4      a, b;  c\n60   Count       U2",
     ],
@@ -292,6 +299,7 @@ def test_a_text_that_holds_the_separator_is_whole(imported, content, text):
     ("content", "remark"),
     [
         ("VID,Name,Owner\n5,Gap,Lab", "Left out: `Owner`"),
+        ("VID,Name,Min,Unit\n5,Gap,0,5,mm", ":2: this row has too many cells, so some may be misplaced"),
         ("VID,Name,\n5,Gap,x", "Left out: column 3"),
         ("VID,Name\n1.001,Gap", ":2: the id 1.001 is read as the number 1001"),
         ("VID,Name,Format\n5,Gap,Real", ":2: the type Real is no format"),

@@ -199,8 +199,9 @@ def test_text_in_a_message_that_is_not_understood_leaves_it_out(tmp_path, bad):
 
 
 def test_other_lines_may_follow_a_message_without_a_dot(tmp_path):
-    text = 'S1F1 W\n-----\nS1F2 <L>\nThe tool is up\nS1F1 W\n"Next"\nS1F1 W\n08:00:01 idle\nS1F1 W\nINFO idle'
-    assert sml(tmp_path, text)[1].stderr == "5 message(s) read, 0 left out.\n"
+    text = 'S1F1 W\n-----\nS1F2 <L>\nThe tool is up\nS1F1 W\n"Next"\nS1F1 W\n08:00:01 idle'
+    text += "\nS1F1 W\nINFO idle\nS1F1 W\nPing:"
+    assert sml(tmp_path, text)[1].stderr == "6 message(s) read, 0 left out.\n"
 
 
 @pytest.mark.parametrize(

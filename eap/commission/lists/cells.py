@@ -37,13 +37,18 @@ _KINDS: Final[dict[str, Kind]] = {
 }
 
 
+def composed(text: str) -> str:
+    """Without what takes no place on a screen, and with each accent joined to its letter."""
+    return re.sub("[\u200b\ufeff\u00ad]|_x000D_|\x1b\\[[0-9;]{0,20}m", "", unicodedata.normalize("NFC", text))
+
+
 def clean(cell: object) -> str:
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
     text = "" if cell is None else str(cell)
     if text.isascii() and text.isalnum():
         return text
-    text = tidy(re.sub("[\u200b\ufeff\u00ad]|_x000D_", "", unicodedata.normalize("NFC", text)))
+    text = tidy(composed(text))
     formula = re.fullmatch(r'="(.*)"', text)  # how exports keep leading zeros
     return formula[1] if formula else text
 

@@ -63,7 +63,11 @@ def _id_column(table: Table, header: Row, section: str) -> int:
             )
         tests: list[Callable[[int], bool]] = [
             lambda at: _distinct(rows, at) > 0,
-            lambda at: section != "alarms" or not _is_category(rows, at),
+            lambda at: section != "alarms" or _distinct(rows, at) >= 0.6 * len(_numbers(rows, at)),
+            lambda at: kinds[at] != "number" or not _counts_rows(rows, at),
+            lambda at: (
+                section != "alarms" or _counts_rows(rows, at) or not set(_numbers(rows, at)) <= _CATEGORIES
+            ),
             lambda at: not _counts_rows(rows, at) or (kinds[at] == "id" and not own),
             lambda at: kinds[at] != "number",
         ]
@@ -138,12 +142,10 @@ def _distinct(rows: Sequence[Row], at: int) -> int:
     return len({cell_at(row, at) for row in rows} - {""})
 
 
-def _is_category(rows: Sequence[Row], at: int) -> bool:
-    numbers = [number for row in rows if (number := number_in(cell_at(row, at))) is not None]
-    small = bool(numbers) and set(numbers) <= _CATEGORIES
-    return not _counts_rows(rows, at) and (small or len(set(numbers)) < 0.6 * len(numbers))
+def _numbers(rows: Sequence[Row], at: int) -> list[int]:
+    return [number for row in rows if (number := number_in(cell_at(row, at))) is not None]
 
 
 def _counts_rows(rows: Sequence[Row], at: int) -> bool:
-    numbers = [number for row in rows if (number := number_in(cell_at(row, at))) is not None]
+    numbers = _numbers(rows, at)
     return bool(numbers) and numbers == list(range(1, len(numbers) + 1))

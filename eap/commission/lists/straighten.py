@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import replace
 from typing import Final
 
-from eap.commission.lists.cells import clean, number_in
+from eap.commission.lists.cells import clean, composed, number_in
 from eap.commission.lists.rows import ALIGNED, Row, cell_at
 from eap.commission.lists.tables import Table
 
@@ -27,8 +27,8 @@ def straighten(table: Table) -> Table:
 
 def _spans(row: Row, stop: int, *, wide: bool = True) -> list[Span]:
     """Where its filled cells stand. With `wide`, an Asian character takes two places, as on a screen."""
-    line, spans, at = row.text.expandtabs(stop), [], 0
-    plain = "".join(" " if char.isspace() else char for char in line)
+    line, spans, at = composed(row.text).expandtabs(stop), [], 0
+    plain = "".join(char if char.isprintable() else " " for char in line)
     places = [0]
     for char in line:
         places.append(places[-1] + 1 + (wide and unicodedata.east_asian_width(char) in "WF"))
@@ -69,6 +69,11 @@ def _by_position(table: Table, stop: int) -> Table:
                 return replace(row, cells=found)
         if len(cells) == model.filled or not any(number_in(cell) is not None for cell in cells):
             return replace(row, cells=cells)
+        words, last = " ".join(cells).split(), model.filled - 1
+        if len(words) == model.filled:
+            cells = words
+        elif len(cells) > model.filled:
+            cells[last:] = [" ".join(cells[last:])]
         return replace(
             row, cells=cells, doubt="this row does not line up, so its cells are taken from the left."
         )
@@ -89,7 +94,7 @@ def _lined_up(cells: list[str], spans: list[Span], columns: list[Span]) -> list[
         if not under and previous < 0:
             return None
         at = under[0] if under else previous
-        if at == previous and len(cells) == len(columns) and not _starts_right(spans, columns):
+        if at == previous and (number_in(found[at]) is not None or _is_shifted(spans, columns)):
             return None
         # A value that fills its column has only one space after it.
         for later in under[1:]:
@@ -101,9 +106,10 @@ def _lined_up(cells: list[str], spans: list[Span], columns: list[Span]) -> list[
     return found
 
 
-def _starts_right(spans: list[Span], columns: list[Span]) -> bool:
+def _is_shifted(spans: list[Span], columns: list[Span]) -> bool:
+    """It has a cell for each column, but an overlong one has pushed the others along."""
     starts = {start for start, _ in columns}
-    return sum(start in starts for start, _ in spans) >= len(spans) - 1
+    return len(spans) == len(columns) and sum(start not in starts for start, _ in spans) > 1
 
 
 def _rejoined(table: Table, separator: str) -> Table:
@@ -129,8 +135,10 @@ def _rejoined(table: Table, separator: str) -> Table:
         if prose and prose[0] > 1 and len(prose) <= surplus and separator != "\t":
             for at in reversed(prose):
                 parts[at - 1 : at + 1] = [separator.join(parts[at - 1 : at + 1])]
-        elif not any(row.cells[width:]) or unheaded or free is None:
+        elif not any(row.cells[width:]) or unheaded:
             return row
+        elif free is None:
+            return replace(row, doubt=f"this row has too many cells, so some may be misplaced: {row}")
         else:
             while not parts[-1].strip():
                 parts.pop()

@@ -18,7 +18,7 @@ _BARE_ITEM: Final = re.compile(
 _VALUES: Final = re.compile(r"(?:(?:0x[0-9a-f]+|-?[0-9][0-9a-f.]*+|[a-f][0-9a-f]\b)[\s,]*)++\.?", re.I)
 _BRACKET: Final = re.compile(r"[<\uff1c]\s*\w")
 _END: Final = re.compile(r"[>\s]*\.\s*$")
-_LOG_LINE: Final = re.compile(rf"""\W*(?:{LEVEL})\b|"[^"]*"\s*$|[\s=_~+;,-]*$""")
+_LOG_LINE: Final = re.compile(rf"""\W*(?:{LEVEL})\b|"[^"]*"\s*$|\w+ ?:\s*$|[\s=_~+;,-]*$""")
 
 
 def _not_understood(line: int, text: str) -> SmlError:

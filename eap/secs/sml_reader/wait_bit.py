@@ -18,9 +18,7 @@ _STATED: Final = re.compile(
 _DENIED: Final = re.compile(
     r"[\[(]?(?<![\w-])(?:(?:no|not|without)[-_ ]?(?:w|wait|w[-_ ]?bit)|nw|!w)\b[\])]?", re.I
 )
-_FIRST: Final = re.compile(
-    r"^[ ,:_-]*+(?:\[W\]|\(W\)|<W>|W(?:ait|[-_ ]?bit)?(?= ?[.<>]? ?$)|W(?!\w))", re.I
-)
+_FIRST: Final = re.compile(r"^[ ,:_-]*+(?:\[W\]|\(W\)|<W>|W(?:ait|[-_ ]?bit)?(?= ?[.<>]? ?$)|W(?!\w))", re.I)
 _LATER: Final = re.compile(r"(?<![^\s,])(?<![0-9] )(?:\[W\]|\(W\)|W(?![^\s,.>]))")
 
 
