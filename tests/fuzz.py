@@ -1,13 +1,15 @@
 """Fuzzes one parser with atheris, which is not a dependency.
 
     pip install atheris
-    python -m tests.fuzz codec|hsms|secs1|sml|maps -max_total_time=60
+    python -m tests.fuzz codec|hsms|secs1|sml|yaml|lists|maps -max_total_time=60
 
 What it finds belongs in that parser's tests.
 """
 
 import contextlib
 import sys
+import tempfile
+from pathlib import Path
 
 import atheris
 
@@ -15,6 +17,8 @@ with atheris.instrument_imports(include=["eap"]):
     from eap.capabilities.maps.formats.by_content import decoded, read_maps, write_map
     from eap.capabilities.maps.grid import MapError
     from eap.capabilities.maps.settings import Maps
+    from eap.commission.lists.importer import Choices, Importer
+    from eap.config.problems import ConfigError
     from eap.link.errors import LinkDown
     from eap.link.hsms.core import HsmsCore, HsmsSettings, SelectAsked
     from eap.link.hsms.frames import SelectStatus
@@ -28,6 +32,11 @@ with atheris.instrument_imports(include=["eap"]):
     from eap.secs.sml_reader.cursor import split_lines
     from eap.secs.sml_reader.tolerant import find_messages, radix_of
     from eap.secs.values import ValueReader
+    from eap.station.load import load_tool
+
+SCRATCH = tempfile.TemporaryDirectory()
+FILE = Path(SCRATCH.name) / "input"
+TOOL = b"id: T\nlink: {host: localhost, port: 1}\n"
 
 
 def codec(data):
@@ -98,9 +107,26 @@ def maps(data):
     assert read_maps(write_map("e142", "W", grid, settings), settings)[0].grid == grid
 
 
+def yaml(data):
+    FILE.write_bytes(TOOL + data)
+    with contextlib.suppress(ConfigError):
+        load_tool(FILE)
+
+
+def lists(data):
+    """Start it with a folder of sample lists: it will not think of a workbook by itself."""
+    FILE.write_bytes(data)
+    try:
+        importer = Importer(FILE, Choices(("variables", "events", "alarms")[len(data) % 3]))
+    except ConfigError:
+        return
+    assert importer.account
+    "\n".join(importer.lines()).encode()
+
+
 if __name__ == "__main__":
     atheris.Setup(
         sys.argv[:1] + sys.argv[2:],
-        {each.__name__: each for each in (codec, hsms, secs1, sml, maps)}[sys.argv[1]],
+        {each.__name__: each for each in (codec, hsms, secs1, sml, yaml, lists, maps)}[sys.argv[1]],
     )
     atheris.Fuzz()

@@ -91,6 +91,21 @@ async def test_a_late_result_is_not_given_to_the_next_units(floor):
     cell.assert_true_bins(units, **dict.fromkeys(units[:4], REJECT))
 
 
+async def test_a_result_that_the_tester_keeps_until_its_next_test_is_not_given_to_the_next_units(floor):
+    cell = await Cell.build(floor, reject_bin=REJECT)
+    report, kept = cell.tester.report_results, []
+
+    def keep(results):
+        kept.extend((site, unit, 77) for site, unit, _ in results)
+        report([])
+
+    cell.on_result(1, keep)
+    cell.on_result(2, lambda results: (report(kept), report(results)))
+    units = await cell.lot(12)
+    await cell.completed()
+    cell.assert_true_bins(units, **dict.fromkeys(units[:4], REJECT))
+
+
 async def test_a_repeated_result_is_not_given_to_the_next_units(floor):
     cell = await Cell.build(floor, **PLAIN)
     report, earlier = cell.tester.report_results, []
