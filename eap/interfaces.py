@@ -3,12 +3,13 @@
 The capability that provides one derives its state from it. Without that capability, these bodies run.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from eap.events.alarms import Alarms
 from eap.events.model import Event
 from eap.host.state import ToolState
+from eap.host.tool import Tool
 from eap.secs.shapes import Id
 
 
@@ -42,3 +43,32 @@ class OpenLots(ToolState):
     def ids(self) -> set[str]:
         """The lots whose data must be kept."""
         return set()
+
+
+class Holds(ToolState):
+    """Provided by `interlock`."""
+
+    def objections(self) -> list[str]:
+        return []
+
+
+class Consumables(ToolState):
+    """Provided by `materials`."""
+
+    def objections(self, wanted: Mapping[str, str]) -> list[str]:
+        """Why nothing may start. `wanted`: by kind, the pattern of the id that a lot needs."""
+        return [f"the {kind} cannot be checked" for kind in wanted]
+
+
+class RecipeChecks(ToolState):
+    """Provided by `recipes`."""
+
+    def fits(self, ordered: str, reported: str) -> bool:
+        """Whether this is how the tool spells that recipe once it is selected."""
+        return ordered == reported
+
+    async def violations(
+        self, tool: Tool, ordered: str | None, selected: str | None
+    ) -> list[tuple[str, str]]:
+        """Each with its check: `parameter` or `unknown`. Of the recipe that was ordered, or else the selected one."""
+        return []

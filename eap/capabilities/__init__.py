@@ -31,6 +31,8 @@ NAMES: Final = (
     "datalogs",
     "e10",
     "detection",
+    "materials",
+    "interlock",
     "reactions",
 )
 """In the order in which they take their start-up steps, and hear each event."""

@@ -20,6 +20,7 @@ from eap.flows.flow import Action, Answered, Drains, Due, Flow, Heard, Input, Or
 from eap.flows.settings import CellConfig
 from eap.host.dispatcher import Begin, verdict
 from eap.host.target import ToolTarget
+from eap.interfaces import Consumables, Holds
 from eap.store.journal import Journal
 from eap.tasks import cancel
 
@@ -122,8 +123,14 @@ class Cell:
         status = host.record.status
         ready = status.stage == "ready" and status.online
         spools = not ready or bool(host.tool and host.tool.spools)
+        objections = (*host.record[Holds].objections(), *host.record[Consumables].objections({}))
         presence = Presence(
-            tool, ready, status.control == "online_local", spools, status.control.endswith("offline")
+            tool,
+            ready,
+            status.control == "online_local",
+            spools,
+            status.control.endswith("offline"),
+            objections,
         )
         if self._presence.get(tool) != presence:
             self._presence[tool] = presence

@@ -1,6 +1,7 @@
 """The equipment state, from a tool's own word or from E116."""
 
 import re
+from collections.abc import Sequence
 from typing import Any, Final
 
 from eap.events.reports import Reading
@@ -36,3 +37,9 @@ def equipment_state(reading: Reading) -> Any:
 def spelling(state: Any) -> str:
     """Tools write NOT READY, NOT_READY or NotReady. The sign of a code counts."""
     return _SEPARATORS.sub("", str(id_key(state))).upper()
+
+
+def is_among(state: Any, names: Sequence[str]) -> bool:
+    """Tools write NOT READY, NOT_READY or NotReady."""
+    plain = ["".join(filter(str.isalnum, str(each).lower())) for each in (state, *names)]
+    return plain[0] in plain[1:]

@@ -40,6 +40,8 @@ def gist(type: str, data: dict[str, Any]) -> str:
     if type in ("map.sent", "map.received"):
         bins = ", ".join(f"bin {bin}: {count}" for bin, count in data["bins"].items())
         return f"{data['substrate']}, {data['dies']} dies; {bins}"[:_WIDTH]
+    if type == "interlock.violated":
+        return "; ".join(each["text"] for each in data["violations"])[:_WIDTH]
     if "placed" in data:
         flags = "".join(f", {count} {flag}" for flag, count in data["flags"].items())
         return f"{data['placed']} dies placed{flags}"[:_WIDTH]

@@ -37,6 +37,7 @@ class Link(Struct):
     """Whether it could answer each question, when it was last asked."""
     ignores: list[str] = []
     """Questions that ran into T3 each time. They are not asked again until a gap, a doubt or a deadline."""
+    objections: tuple[str, ...] = ()
 
     @property
     def is_ours(self) -> bool:
@@ -102,10 +103,14 @@ class Inquiry(ABC):
     def is_ours(self, tool: str) -> bool:
         return self.links[tool].is_ours
 
+    def objections(self) -> list[str]:
+        """Why no lot may start."""
+        return [text for tool in self._tools for text in self.links[tool].objections]
+
     def note_presence(self, presence: Presence) -> None:
         link = self.links[presence.tool]
         was_ready, changed = link.ready, (link.ready, link.local) != (presence.ready, presence.local)
-        link.ready, link.local = presence.ready, presence.local
+        link.ready, link.local, link.objections = presence.ready, presence.local, presence.objections
         link.period += changed or not presence.ready
         link.ignores = [] if changed or not presence.ready else link.ignores
         if not presence.ready:

@@ -54,6 +54,8 @@ class Presence(Struct, frozen=True):
     spools: bool = True
     offline: bool = False
     """Its link is up, but it reports nothing, and spools nothing."""
+    objections: tuple[str, ...] = ()
+    """Why no lot may start on it: its holds, and its materials."""
 
 
 class Order(Struct, frozen=True):

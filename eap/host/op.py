@@ -69,6 +69,8 @@ class Op:
     """It waits for the changes that came before it."""
     urgency: Urgency | None = None
     check: Foresight | None = None
+    allowed_by_section: bool = False
+    """It needs no `allow`: it refuses by itself unless the tool's file has its section."""
 
 
 Run = TypeVar("Run", bound=Callable[..., Awaitable[Any]])
@@ -78,7 +80,7 @@ class Ops(dict[str, Op]):
     """By name. Each is an `async def run(call, arguments)`, whose arguments are a subclass of `Arguments`."""
 
     def reading(self, name: str, needs: Needs = "ready") -> Callable[[Run], Run]:
-        return partial(self._add, name, needs, False, None, None)
+        return partial(self._add, name, needs, False, False, None, None)
 
     def changing(
         self,
@@ -86,19 +88,22 @@ class Ops(dict[str, Op]):
         needs: Needs = "ready",
         urgency: Urgency | None = None,
         check: Foresight | None = None,
+        *,
+        queued: bool = True,
     ) -> Callable[[Run], Run]:
-        return partial(self._add, name, needs, True, urgency, check)
+        return partial(self._add, name, needs, True, queued, urgency, check)
 
     def _add(
         self,
         name: str,
         needs: Needs,
         changes: bool,
+        queued: bool,
         urgency: Urgency | None,
         check: Foresight | None,
         run: Run,
     ) -> Run:
-        self[name] = Op(run, get_type_hints(run)["arguments"], needs, changes, changes, urgency, check)
+        self[name] = Op(run, get_type_hints(run)["arguments"], needs, changes, queued, urgency, check)
         return run
 
 

@@ -23,6 +23,7 @@ from eap.store.requests import Request
 if TYPE_CHECKING:
     from eap.host.arrival import Handler
     from eap.host.capability import Capability
+    from eap.host.tool import Tool
 
 Ask = Callable[[Request], Awaitable[Any]]
 """Gives the response to a request that the tool's own file makes, and so allows."""
@@ -42,6 +43,7 @@ class ToolRecord:
         """Publishes the tool's state again."""
         self.listeners: dict[str, tuple[Callable[[Reading], None], Callable[[], None]]] = {}
         """Who follows this tool: each hears its readings, within their commit, and its changes of status."""
+        self.connection: Tool | None = None
         self.on_data_set: Callable[[str], bool] | None = None
         """Who takes a data set that the tool offers unasked. False means: not now."""
         self.own_messages: dict[tuple[int, int], Handler] = {}
@@ -125,8 +127,11 @@ class ToolRecord:
         if any(getattr(self.status, name) != value for name, value in changes.items()):
             vars(self.status).update(changes)
             self.changed()
-            for _, on_status in self.listeners.values():
-                on_status()
+            self.tell_listeners()
+
+    def tell_listeners(self) -> None:
+        for _, on_status in self.listeners.values():
+            on_status()
 
     def show_line(self, faults: dict[str, int]) -> None:
         self.update(line=faults)

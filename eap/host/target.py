@@ -31,7 +31,11 @@ class ToolTarget:
 
     async def perform(self, op: str, arguments: dict[str, Any], begin: Begin, allowed: bool) -> Any:
         record, declared = self.host.record, self._op(op)
-        if declared.changes and not allowed and op not in record.config.allow:
+        if (
+            declared.changes
+            and not (allowed or declared.allowed_by_section)
+            and op not in record.config.allow
+        ):
             raise Refusal(f"`{op}` is not allowed on {record.id}. List it under `allow` in the tool's file.")
         read = read_arguments(declared.arguments, arguments)
         # A request is for the tool as its sender saw it: it does not wait through a lost link.

@@ -111,4 +111,5 @@ async def recipe_select(call: Call, arguments: Select) -> Any:
     first = next(iter(call.record.config.of(Keys).commands[name].parameters), None)
     if first is None:
         raise Refusal(f"{name} is declared without parameters. Its first one takes the recipe's name.")
-    return await command(call, Command(name=name, parameters=arguments.parameters | {first: arguments.name}))
+    spelled = call.record.config.setting("recipes.names.select", "{name}").replace("{name}", arguments.name)
+    return await command(call, Command(name=name, parameters=arguments.parameters | {first: spelled}))

@@ -1,6 +1,5 @@
 """Each stop of a machine, its cause and its time to recover, as a pure step."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from msgspec import Struct
@@ -8,6 +7,7 @@ from msgspec.structs import replace
 
 from eap.capabilities.detection.settings import Detection
 from eap.events.alarms import Moment, duration
+from eap.events.equipment import is_among
 from eap.events.model import Event, stamp_ms
 from eap.events.reports import Reading
 
@@ -29,12 +29,6 @@ class Stops(Struct, frozen=True):
     count: int = 0
 
 
-def _among(state: Any, names: Sequence[str]) -> bool:
-    """Tools write NOT READY, NOT_READY or NotReady."""
-    plain = ["".join(filter(str.isalnum, str(each).lower())) for each in (state, *names)]
-    return plain[0] in plain[1:]
-
-
 def step_stops(
     stops: Stops, reading: Reading, config: Detection, lot: str | None, at: Moment
 ) -> tuple[Stops, list[Event]]:
@@ -45,11 +39,11 @@ def step_stops(
         ended = stops.suspect and stops.suspect["alid"] == event.data.get("alid")
         return replace(stops, suspect=None) if ended else stops, []
     state = reading.first("process_state")
-    if state is None or _among(state, config.running) == stops.running:
+    if state is None or is_among(state, config.running) == stops.running:
         return stops, []
     if not stops.running:
         return Stops(True, count=stops.count), [_ended(stops.open, at)] if stops.open else []
-    if _among(state, config.idle) and not _halts(stops.suspect):
+    if is_among(state, config.idle) and not _halts(stops.suspect):
         return Stops(count=stops.count), []
     return _begin(stops, stops.suspect, lot, at)
 

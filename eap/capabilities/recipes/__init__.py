@@ -2,8 +2,9 @@
 
 from typing import Any, Final
 
-from eap.capabilities.recipes import messages, ops, settings
+from eap.capabilities.recipes import limit_ops, messages, ops, settings
 from eap.capabilities.recipes.changes import Unchecked, keep_checking
+from eap.capabilities.recipes.checking import Checks
 from eap.capabilities.recipes.library import Library
 from eap.config.tool import ToolConfig
 from eap.events.reports import Reading
@@ -33,11 +34,11 @@ CAPABILITY: Final = Capability(
     first_event_roles=("recipe.changed",),
     event_roles=("recipe.selected",),
     meanings={"recipe.changed": _recipe_changed, "recipe.selected": _recipe_selected},
-    states=(Library, Unchecked),
+    states=(Library, Unchecked, Checks),
     messages=messages.MESSAGES,
     start_up=(Step("resetting data sets", messages.reset_data_sets, "last"),),
     while_ready=(keep_checking,),
-    ops=ops.OPS,
+    ops={**ops.OPS, **limit_ops.OPS},
     publishes=(
         "recipe.checked",
         "recipe.verified",

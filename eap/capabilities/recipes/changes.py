@@ -4,16 +4,15 @@ import asyncio
 from collections import Counter
 from typing import Final, NoReturn
 
-from eap.capabilities.recipes import transfers
+from eap.capabilities.recipes.checking import UNREADABLE, Checks
 from eap.capabilities.recipes.library import Library
+from eap.capabilities.recipes.settings import Recipes
 from eap.events.model import Event
 from eap.events.reports import Reading
-from eap.host.errors import GemError, Offline
+from eap.host.errors import Offline
 from eap.host.state import ToolState
 from eap.host.tool import Tool
-from eap.link.errors import Aborted, TransactionFailed
-from eap.secs.datasets import TransferRefused
-from eap.secs.errors import SecsError
+from eap.link.errors import Aborted
 
 MAX_UNCHECKED: Final = 1000
 
@@ -48,13 +47,14 @@ async def keep_checking(tool: Tool) -> NoReturn:
             await unchecked.added.wait()
             continue
         name, changes = names[0], unchecked.changes[names[0]]
-        for approved in await tool.record[Library].approved_near(name):
+        for meant in await tool.record[Library].managed_near(tool.config.of(Recipes).name_of(name)):
             try:
-                await transfers.check(tool, approved)
-            except (GemError, TransactionFailed, TransferRefused, SecsError) as error:
+                if result := await tool.record[Checks].check(tool, meant):
+                    tool.record[Checks].tell(result)
+            except UNREADABLE as error:
                 if isinstance(error, Aborted) and not await tool.is_online():
                     raise Offline from None
-                tool.record.publish("recipe.failed", recipe=approved.name, error=str(error))
+                tool.record.publish("recipe.failed", recipe=meant, error=str(error))
         if unchecked.changes[name] == changes:  # or it has changed again meanwhile
             del unchecked.changes[name]
             unchecked.keep([each for each in unchecked.names if each != name])

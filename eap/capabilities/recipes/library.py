@@ -3,17 +3,24 @@
 import hashlib
 import re
 from pathlib import PurePosixPath
-from typing import Any
+from typing import Any, Final
 
-from msgspec import Struct
+from msgspec import Struct, json
+from msgspec.structs import replace
 
+from eap.capabilities.recipes.limits import Limits
 from eap.capabilities.recipes.settings import Recipes
 from eap.clock import now_ms
-from eap.events.model import stamp_ms
+from eap.events.model import stamp_ms, to_json
 from eap.host.record import ToolRecord
 from eap.host.state import ToolState
 from eap.secs.codec import ANY_SIZE, decode, encode
 from eap.secs.items import Item, L
+
+_LIMITS: Final = (
+    "SELECT revision, time, limits FROM recipe_limits WHERE library = ? AND name = ? ORDER BY 1 DESC"
+)
+_SHOWN_REVISIONS: Final = 100
 
 
 class Recipe(Struct, frozen=True):
@@ -52,6 +59,11 @@ class Library(ToolState):
 
     def add(self, recipe: Recipe, source: str) -> None:
         """A new version, unless the recipe has had this content before."""
+        recipe = (
+            replace(recipe, name=self.record.config.of(Recipes).name_of(recipe.name))
+            if source == "tool"
+            else recipe
+        )
         execute, key = self._store.writer.execute, (recipe.hash, recipe.form)
         execute("INSERT OR IGNORE INTO recipe_contents VALUES (?, ?, ?)", (*key, encode(recipe.content)))
         execute(
@@ -79,15 +91,46 @@ class Library(ToolState):
             for row in rows
         ]
 
-    async def approved_near(self, name: str) -> list[Recipe]:
-        """The approved version of this name, or else those of the names that the tool may mean by it."""
-        if exact := await self.get(name):
-            return [exact]
-        sql = "SELECT name FROM recipe_versions WHERE library = ? AND approved IS NOT NULL"
-        near = [
-            await self.get(each) for (each,) in await self._store.rows(sql, self.name) if is_near(each, name)
+    async def managed(self) -> list[str]:
+        """The names that have an approved version, or limits."""
+        await self._store.writer.commit()
+        sql = (
+            "SELECT name FROM recipe_versions WHERE library = ?1 AND approved IS NOT NULL"
+            " UNION SELECT name FROM recipe_limits WHERE library = ?1"
+        )
+        return [name for (name,) in await self._store.rows(sql, self.name)]
+
+    async def managed_near(self, name: str) -> list[str]:
+        """This name, or else those that the tool may mean by it."""
+        names = await self.managed()
+        return [name] if name in names else [each for each in names if is_near(each, name)]
+
+    def set_limits(self, name: str, limits: Limits) -> None:
+        """A new revision, unless these are in force already."""
+        self._store.writer.execute(
+            "INSERT INTO recipe_limits SELECT ?1, ?2, revision + 1, ?3, ?4 FROM (SELECT coalesce(max(revision), 0)"
+            " AS revision, limits FROM recipe_limits WHERE library = ?1 AND name = ?2) WHERE limits IS NOT ?4",
+            (self.name, name, now_ms(), to_json(limits).decode()),
+        )
+
+    async def history_of_limits(self, name: str) -> list[dict[str, Any]]:
+        await self._store.writer.commit()
+        rows = await self._store.rows(f"{_LIMITS} LIMIT {_SHOWN_REVISIONS}", self.name, name)
+        return [
+            {"revision": revision, "time": stamp_ms(time), **json.decode(limits)}
+            for revision, time, limits in rows[::-1]
         ]
-        return [each for each in near if each]
+
+    async def standard(self, name: str) -> tuple[Recipe | None, Limits | None]:
+        """The approved version and the limits in force, as of one moment."""
+        await self._store.writer.commit()
+
+        def query(db: Any) -> tuple[Recipe | None, Limits | None]:
+            row = db.execute(f"{_LIMITS} LIMIT 1", (self.name, name)).fetchone()
+            limits = json.decode(row[2], type=Limits) if row else Limits()
+            return self._read(db, name, None), None if limits == Limits() else limits
+
+        return await self._store.read(query)
 
     async def version_of(self, recipe: Recipe) -> dict[str, Any]:
         key = (recipe.hash, recipe.form)
@@ -96,14 +139,13 @@ class Library(ToolState):
     async def get(self, name: str, version: int | None = None) -> Recipe | None:
         """Without a version, the approved one."""
         await self._store.writer.commit()
+        return await self._store.read(lambda db: self._read(db, name, version))
+
+    def _read(self, db: Any, name: str, version: int | None) -> Recipe | None:
         sql = (
             "SELECT form, content, extra FROM recipe_versions JOIN recipe_contents USING (hash, form)"
             " WHERE library = ?1 AND name = ?2 AND iif(?3 IS NULL, approved IS NOT NULL, version = ?3)"
         )
-
-        def query(db: Any) -> Recipe | None:
-            for form, content, extra in db.execute(sql, (self.name, name, version)).fetchall():
-                return Recipe(name, form, decode(content, ANY_SIZE) or L(), decode(extra, ANY_SIZE) or L())
-            return None
-
-        return await self._store.read(query)
+        for form, content, extra in db.execute(sql, (self.name, name, version)).fetchall():
+            return Recipe(name, form, decode(content, ANY_SIZE) or L(), decode(extra, ANY_SIZE) or L())
+        return None

@@ -57,7 +57,7 @@ async def _on_sent(tool: Tool, arrival: Arrival) -> Answer:
 async def _on_asked(tool: Tool, arrival: Arrival) -> Answer:
     """S7F5 and S7F25, and S7F41 and S7F43 for large ones."""
     name, large = read_name(tool, arrival.item), arrival.message.function > 40
-    recipe = await tool.record[Library].get(name)
+    recipe = await tool.record[Library].get(tool.config.of(Recipes).name_of(name))
     if recipe is None or recipe.is_empty or (recipe.form == "formatted") != (_form(arrival) == "formatted"):
         missing = tool.record.event("recipe.missing", recipe=name, form=_form(arrival))
         return Answer(_NOT_FOUND if large else L(), [missing])

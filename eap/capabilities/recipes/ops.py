@@ -8,6 +8,8 @@ from typing import Annotated, Any, Final, Literal
 from msgspec import Meta
 
 from eap.capabilities.recipes import transfers
+from eap.capabilities.recipes.bodies.values import BodyError
+from eap.capabilities.recipes.checking import UNREADABLE, Checks, parts_of
 from eap.capabilities.recipes.library import Library, Recipe
 from eap.capabilities.recipes.settings import RecipeForm, Recipes
 from eap.events.arguments import Arguments, Refusal
@@ -65,8 +67,22 @@ class Upload(Formed, kw_only=True):
 async def upload(call: Call, arguments: Upload) -> Any:
     """From the tool into the library."""
     recipe = await transfers.upload(call.tool, arguments.name, _form(call, arguments), arguments.large)
-    call.record[Library].add(recipe, "upload")
-    return await _described(call, recipe, content=arguments.content)
+    names = await _parts(call, recipe, Failure)
+    parts = [await transfers.upload(call.tool, each, recipe.form, arguments.large) for each in names]
+    for each in (*parts, recipe):  # only once all have come
+        call.record[Library].add(each, "upload")
+    return await _described(call, recipe, content=arguments.content) | await _described_parts(call, parts)
+
+
+async def _parts(call: Call, recipe: Recipe, otherwise: type[Exception]) -> list[str]:
+    try:
+        return await parts_of(recipe, call.record.config)
+    except BodyError as error:
+        raise otherwise(str(error)) from None
+
+
+async def _described_parts(call: Call, parts: list[Recipe]) -> dict[str, Any]:
+    return {"parts": [await _described(call, each) for each in parts]} if parts else {}
 
 
 class Stored(Arguments):
@@ -74,7 +90,7 @@ class Stored(Arguments):
     version: Version | None = None
 
 
-async def _stored(call: Call, arguments: Stored) -> Recipe:
+async def stored(call: Call, arguments: Stored) -> Recipe:
     recipe = await call.record[Library].get(arguments.name, arguments.version)
     if recipe is None:
         which = f"version {arguments.version}" if arguments.version else "approved version"
@@ -95,13 +111,20 @@ class Download(Stored):
 @OPS.changing("recipe_download")
 async def download(call: Call, arguments: Download) -> Any:
     """From the library to the tool: the approved version, unless another is named."""
-    recipe = _not_empty(await _stored(call, arguments))
-    ack, errors = await transfers.download(call.tool, recipe, arguments.large)
-    verified = None if errors is None else not errors
-    result = outcome(ack, **await _described(call, recipe), verified=verified, errors=errors or [])
-    if errors:
-        raise Failure("the tool took the recipe, but found errors in it", result)
-    return result
+    recipe = _not_empty(await stored(call, arguments))
+    parts = [
+        _not_empty(await stored(call, Stored(name=each))) for each in await _parts(call, recipe, Refusal)
+    ]
+    try:
+        for each in (*parts, recipe):  # the main one last: a tool may refuse it while it lacks a part
+            ack, errors = await transfers.download(call.tool, each, arguments.large)
+            verified = None if errors is None else not errors
+            result = outcome(ack, **await _described(call, each), verified=verified, errors=errors or [])
+            if errors:
+                raise Failure("the tool took the recipe, but found errors in it", result)
+    finally:
+        call.record[Checks].forget()
+    return result | await _described_parts(call, parts)
 
 
 class Check(Arguments):
@@ -112,13 +135,25 @@ class Check(Arguments):
 
 @OPS.reading("recipe_check")
 async def check(call: Call, arguments: Check) -> Any:
-    if arguments.if_approved and await call.record[Library].get(arguments.name) is None:
+    try:
+        result = await call.record[Checks].check(call.tool, arguments.name, arguments.large)
+    except UNREADABLE as error:
+        if (await call.record[Library].standard(arguments.name))[1] is None and not isinstance(
+            error, BodyError
+        ):
+            raise
+        raise Failure(
+            f"its limits could not be checked: {error}", {"recipe": arguments.name, "has_limits": True}
+        ) from None
+    if result is None:
+        if not arguments.if_approved:
+            await stored(call, Stored(name=arguments.name))
         return {"recipe": arguments.name, "equal": None}
-    result = await transfers.check(
-        call.tool, await _stored(call, Stored(name=arguments.name)), arguments.large
-    )
+    call.record[Checks].tell(result)
     if not result["equal"]:
-        raise Failure("the tool's copy is not the approved one", result)
+        raise Failure(
+            f"the tool's copy is not the approved one: {'; '.join(result['differences'][:5])}", result
+        )
     return result
 
 
@@ -131,7 +166,8 @@ async def delete(call: Call, arguments: Delete) -> Any:
     tool = call.tool
     if not arguments.names:
         raise Refusal("an empty list would delete every recipe on the tool. Name each one.")
-    names = L(*map(tool.text, arguments.names))
+    names = L(*(tool.text(tool.config.of(Recipes).ppid(each)) for each in arguments.names))
+    call.record[Checks].forget()
     if _form(call, arguments) != "stream15":
         return outcome(tool.config.ack("ACKC7", await tool.ask(7, 17, names)))
     return checked_status(
@@ -209,7 +245,7 @@ def _build(call: Call, arguments: Put) -> Recipe:
 
 @OPS.reading("recipe_get", needs="nothing")
 async def get(call: Call, arguments: Stored) -> Any:
-    return await _described(call, await _stored(call, arguments), content=True)
+    return await _described(call, await stored(call, arguments), content=True)
 
 
 class Approve(Arguments):
@@ -219,7 +255,7 @@ class Approve(Arguments):
 
 @OPS.changing("recipe_approve", needs="nothing")
 async def approve(call: Call, arguments: Approve) -> Any:
-    recipe = _not_empty(await _stored(call, Stored(name=arguments.name, version=arguments.version)))
+    recipe = _not_empty(await stored(call, Stored(name=arguments.name, version=arguments.version)))
     call.record[Library].approve(arguments.name, arguments.version)
     return await _described(call, recipe)
 

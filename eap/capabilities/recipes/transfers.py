@@ -1,13 +1,13 @@
 """Recipe transfers that we start: stream 7, large ones over data sets, and stream 15."""
 
-import asyncio
 import contextlib
 from typing import Any, Final
 
-from eap.capabilities.recipes.forms import differences, read_recipe, stream_7_body
-from eap.capabilities.recipes.library import Library, Recipe, is_near
+from msgspec.structs import replace
+
+from eap.capabilities.recipes.forms import read_recipe, stream_7_body
+from eap.capabilities.recipes.library import Recipe, is_near
 from eap.capabilities.recipes.settings import Recipes
-from eap.events.reports import Reading
 from eap.host import datasets
 from eap.host.errors import GemError, Refused
 from eap.host.replies import read_status
@@ -34,7 +34,8 @@ _ASK_FOR: Final = {"unformatted": (7, 5), "formatted": (7, 25), "stream15": (15,
 
 
 async def upload(tool: Tool, name: str, form: str, large: bool | None) -> Recipe:
-    ppid = tool.text(name)
+    spelled = tool.config.of(Recipes).ppid(name)
+    ppid = tool.text(spelled)
     if tool.config.of(Recipes).large if large is None else large:
         stream, function, code = _ASK_FOR_LARGE[form]
         with tool.expecting(("data set", ppid.data)):
@@ -52,7 +53,7 @@ async def upload(tool: Tool, name: str, form: str, large: bool | None) -> Recipe
         if reply is None or not reply.items:
             raise GemError(f"the tool has no recipe `{name}`, or will not give it")
         recipe = read_recipe(tool, form, reply)
-    if not is_near(recipe.name, name) and form != "stream15":  # a specifier may come back in its full form
+    if not is_near(recipe.name, spelled) and form != "stream15":  # a specifier may come back in its full form
         raise GemError(f"we asked for `{name}`, and the tool gave `{recipe.name}`")
     if recipe.is_empty:
         raise GemError(f"the tool gave `{name}` with an empty body")
@@ -72,6 +73,7 @@ def large_data(tool: Tool, recipe: Recipe) -> bytes:
 
 async def download(tool: Tool, recipe: Recipe, large: bool | None) -> tuple[Ack, Errors | None]:
     """The tool's code, and the errors of its verification; None where there was none."""
+    recipe = replace(recipe, name=tool.config.of(Recipes).ppid(recipe.name))
     ppid = tool.text(recipe.name)
     large = tool.config.of(Recipes).large if large is None else large
     with tool.expecting(("verified", recipe.name.strip().casefold())):
@@ -96,22 +98,3 @@ async def download(tool: Tool, recipe: Recipe, large: bool | None) -> tuple[Ack,
                     ("verified", recipe.name.strip().casefold()), "the verification"
                 )
     return ack, None
-
-
-async def check(tool: Tool, approved: Recipe, large: bool | None = None) -> dict[str, Any]:
-    """Whether the tool's copy equals the approved one. What it has goes into the library either way."""
-    actual = await upload(tool, approved.name, approved.form, large)
-    tool.record[Library].add(actual, "check")
-    equal = actual.hash == approved.hash
-    found = [] if equal else await asyncio.to_thread(differences, approved, actual, tool.config.encoding)
-    result = {
-        "recipe": approved.name,
-        "equal": equal,
-        "approved": approved.hash,
-        "hash": actual.hash,
-        "differences": found,
-    }
-    event = tool.record.event("recipe.checked", **result)
-    tool.record.pass_on(Reading(event, {}))
-    tool.record.publish_all([event])
-    return result

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Final, Literal
 from msgspec import Meta
 
 from eap.events.arguments import Arguments
+from eap.flows.materials import Material
 
 Id = Annotated[str, Meta(min_length=1, max_length=80, pattern=r"^\S(.*\S)?$")]
 Slot = Annotated[int, Meta(ge=1, le=255)]
@@ -77,14 +78,6 @@ class Identify(OfCarrier):
 
 class Release(OfCarrier):
     then: Literal["resume", "retry", "complete", "abort", "forget"]
-
-
-class Material(Arguments):
-    material: Id
-    used: Annotated[float, Meta(ge=0)] = 0
-    warning: float | None = None
-    limit: float | None = None
-    counts_down: bool = False
 
 
 ORDERS: Final[dict[str, type[Arguments]]] = {

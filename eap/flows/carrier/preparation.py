@@ -11,6 +11,7 @@ from eap.flows.carrier.orders import ProcessJob
 from eap.flows.carrier.running import await_turn, await_up, departure, runs_ahead
 from eap.flows.carrier.state import ACTIVE, CUT_SHORT, MISSING, OVER, Run
 from eap.flows.carrier.work import Work, kind_of
+from eap.flows.materials import Stock
 from eap.flows.waits import Wait
 
 
@@ -238,9 +239,11 @@ def _await_report(work: Work, run: Run, why: str) -> Wait:
 
 def _start(work: Work, run: Run) -> Wait | None:
     layout, settings = work.layout, work.settings
-    if worn := materials.worn_out(work):
+    if worn := Stock(work.state.materials).worn_out():
         work.hold(run, f"{', '.join(worn)} is at its limit")
         return None
+    if objections := [*work.objections(), *materials.out_of_time(work)]:
+        return work.await_or_hold(run, "; ".join(objections), 0, asks=False)
     if wait := await_up(work, run):
         return wait
     if unnamed := [id for id in run.process_jobs if id not in run.named]:

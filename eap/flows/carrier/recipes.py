@@ -26,6 +26,8 @@ def on_event(work: Work, type: str, data: dict[str, Any]) -> None:
 
 def on_answer(work: Work, answered: Answered) -> None:
     result = answered.result if isinstance(answered.result, dict) else {}
+    if result.get("has_limits"):
+        _suspect(work, answered.action.arguments["name"], "has limits")
     verdicts = {True: "approved", False: "differs", None: "unmanaged"}
     _note(
         work,

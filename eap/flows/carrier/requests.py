@@ -8,12 +8,13 @@ from msgspec.structs import replace
 from eap.capabilities.gem300.settings import Gem300
 from eap.events.arguments import Refusal
 from eap.flows.carrier import materials, pausing
-from eap.flows.carrier.orders import Cancel, Identify, Job, Material, OfCarrier, Release
+from eap.flows.carrier.orders import Cancel, Identify, Job, OfCarrier, Release
 from eap.flows.carrier.release import release
 from eap.flows.carrier.state import ACTIVE, DONE_WITH, OPEN, Run
 from eap.flows.carrier.tracking import forget
 from eap.flows.carrier.work import Work, start_afresh
 from eap.flows.flow import Order
+from eap.flows.materials import Material
 from eap.secs.errors import EncodeError
 from eap.secs.typed import from_typed
 

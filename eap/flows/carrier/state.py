@@ -7,6 +7,7 @@ from msgspec import Struct, field
 from eap.flows.carrier.orders import Job
 from eap.flows.evidence import Evidence, Fact
 from eap.flows.flow import Action
+from eap.flows.materials import Usage
 from eap.flows.waits import Timer
 
 FORMAT: Final = 2
@@ -219,16 +220,6 @@ class Run(Progress):
 
     def control_state(self, tool: str) -> str | None:
         return fact.value if (fact := self.control_jobs.get(tool)) else None
-
-
-class Usage(Struct):
-    used: float = 0
-    warning: float | None = None
-    limit: float | None = None
-    mounted_on: str | None = None
-    level: Literal["ok", "warning", "limit"] = "ok"
-    told: bool = True
-    counts_down: bool = False
 
 
 class State(Evidence):

@@ -6,9 +6,10 @@ import msgspec
 
 from eap.flows.carrier.layout import Layout
 from eap.flows.carrier.orders import Job
-from eap.flows.carrier.state import Carrier, Glass, Run, State, Usage
+from eap.flows.carrier.state import Carrier, Glass, Run, State
 from eap.flows.evidence import Fact, Link
 from eap.flows.flow import Action
+from eap.flows.materials import Usage
 
 Json = dict[str, Any]
 

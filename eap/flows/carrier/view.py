@@ -42,11 +42,7 @@ def public(layout: Layout, state: State) -> dict[str, Any]:
         "operator": state.operator,
         "ports": ports,
         "jobs": [_run(each) for each in state.runs if each.stage != "ended"],
-        "materials": {
-            id: {"used": each.used, "limit": each.limit, "level": each.level}
-            for id, each in state.materials.items()
-            if each.mounted_on
-        },
+        "materials": {id: each.public() for id, each in state.materials.items() if each.mounted_on},
     }
 
 

@@ -156,6 +156,8 @@ def _on_answered(turn: Turn, part: Part, answer: Answered) -> None:
         verdict = turn.verdict(part, command, answer)
         if turn.state.phase == "ending":
             lot.on_closing_answered(turn, part, command, verdict, answer)
+        elif command == "check":
+            lot.on_check_answered(turn, part, answer)
         elif command == "PP-SELECT":
             lot.on_select_answered(turn, part, verdict, answer)
         elif part == "handler":

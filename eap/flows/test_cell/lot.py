@@ -23,9 +23,14 @@ def select(turn: Turn, part: Part) -> Wait:
     """Bring the tool to READY with the lot's program."""
     side, lot = turn.side(part), turn.lot
     if side.program == "none" and turn.free(part):
-        side.program, side.recipe = "selected", None
+        side.program, side.recipe, side.checked = "selected", None, False
+        spelled = (
+            turn.setting.tools[part]
+            .setting("recipes.names.select", "{name}")
+            .replace("{name}", programs.ordered(turn, part))
+        )
         fits = part == "handler" and not turn.setting.misfit(part, "PP-SELECT", "LOTID", lot.id)
-        turn.send(part, "PP-SELECT", programs.ordered(turn, part), **({"LOTID": lot.id} if fits else {}))
+        turn.send(part, "PP-SELECT", spelled, **({"LOTID": lot.id} if fits else {}))
     elif side.program == "selected":
         turn.watch(part)
     problem = f"{turn.name(part)} was not ready within {turn.config.setup_timeout:g} s."
@@ -51,6 +56,17 @@ def on_select_answered(turn: Turn, part: Part, verdict: Verdict, answer: Answere
         _not_selected(turn, part, f"PP-SELECT on {turn.name(part)}: {answer.error}")
 
 
+def on_check_answered(turn: Turn, part: Part, answer: Answered) -> None:
+    """One whose answer was lost is asked again. A program that cannot be uploaded passes, unless it has limits."""
+    result = answer.result if isinstance(answer.result, dict) else {}
+    if result.get("equal") is False or result.get("has_limits"):
+        end(turn, "failed", f"{programs.ordered(turn, part)} on {turn.name(part)}: {answer.error}")
+    elif answer.status in ("ok", "failed"):
+        turn.side(part).checked = True
+    else:
+        turn.side(part).retry_ms = turn.after(0.1)
+
+
 def _not_selected(turn: Turn, part: Part, problem: str, *, selecting: bool = False) -> None:
     """`selecting`: it may still be at it, and so gets its STOP."""
     if not (selecting and turn.state.phase == "setup"):
@@ -69,9 +85,16 @@ def set_up(turn: Turn) -> dict[Part, Wait | None]:
         if ready and (problem := programs.problem(turn, part)):
             end(turn, "failed", problem)
             return {}
-        if not (ready and programs.is_right(turn, part)):
+        is_right = ready and programs.is_right(turn, part)
+        if is_right and not turn.side(part).checked and turn.free(part):
+            turn.order(
+                part, "check", "recipe_check", {"name": programs.ordered(turn, part), "if_approved": True}
+            )
+        if not (is_right and turn.side(part).checked):
             waits[part] = select(turn, part)
-    if not waits:
+    if not waits and (objections := turn.objections()):
+        end(turn, "failed", *objections)
+    elif not waits:
         state.phase, state.doubt, lot.started_ms = "running", None, turn.now_ms
         for part in PARTS:  # what they told before they were ready is out of date
             turn.side(part).status = None

@@ -40,6 +40,8 @@ def _lot(turn: Turn, order: NewLot) -> None:
     state, setting = turn.state, turn.setting
     if state.lot:
         raise Refusal(f"the lot {state.lot.id} is under way. Wait for it, or `stop` it.")
+    if objections := turn.objections():
+        raise Refusal("; ".join(objections))
     recipes: dict[Part, str] = {"handler": order.handler_recipe, "tester": order.tester_recipe}
     for part in PARTS:
         if not turn.present(part):

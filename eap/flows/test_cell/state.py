@@ -22,6 +22,8 @@ class Side(Struct):
     recipe: Fact[str] | None = None
     """The program that it says it has. Empty if it will not say."""
     program: Literal["none", "selected", "ready"] = "none"
+    checked: bool = False
+    """The program has been compared with its approved version and its limits, if it has any."""
     accepted: bool = False
     """It has taken our PP-SELECT, so READY means ready."""
     command: str | None = None

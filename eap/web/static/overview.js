@@ -23,8 +23,11 @@ function tiles({ tools, broker, backlog, store, disk }) {
 function trouble(tool) {
   const alarm = tool.alarms.at(-1);
   if (tool.e10_declared) return h("span.why", tool.e10_declared.text);
+  if (tool.holds?.length) return h("span.why", pill("bad", "held"), " ", tool.holds.map((each) => each.reason).join(", "));
   if (tool.problem) return h("span.why", tool.problem);
   if (alarm) return h("span.why", alarmName(alarm), " ", tool.alarm_count > 1 && pill("warn", `+${tool.alarm_count - 1}`));
+  const violation = tool.interlock?.verdict?.violations[0];
+  if (violation) return h("span.why", pill("bad", violation.check), " ", violation.text);
   return h("span.why.quiet", tool.warnings.length > 0 && plural(tool.warnings.length, "warning"));
 }
 

@@ -3,6 +3,7 @@
 import { plot, timeline } from "./charts.js";
 import { h } from "./dom.js";
 import { NONE, between, count, exact, moment, plural, words } from "./format.js";
+import { interlock } from "./interlock.js";
 import { E10, alarmName, card, choices, control, e10, empty, eventTable, legend, link, lotOn, lotTable, note, pill, search, stage, table, tile, title } from "./parts.js";
 
 const WINDOWS = [["5", "5 min"], ["60", "1 h"], ["480", "8 h"], ["1440", "24 h"], ["10080", "7 d"]];
@@ -84,6 +85,7 @@ export function toolPage(page) {
       title(id, tool ? [about, tool.cell && [" · in the cell ", link("cell", tool.cell)]] : "The station does not serve this tool now.", choices(page, "minutes", WINDOWS, "60")),
       h(".notes", tool?.e10_declared && note("info", `Declared ${E10[tool.e10_declared.state].toLowerCase()} since ${moment(tool.e10_declared.since)}: ${tool.e10_declared.text}`),
         tool?.problem && note("bad", tool.problem), tool?.warnings.map((text) => note("warn", text)), faults.length > 0 && note("info", `The serial line has had ${faults.join(", ")}.`)),
+      h("div", tool && interlock(page, tool)),
       h(".tiles", tool && [
         tile("Link", stage(tool), control(tool)),
         tile("E10 state", e10(tool.e10), `for ${between(tool.e10_since, page.station.time)}`),

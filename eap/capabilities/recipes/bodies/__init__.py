@@ -1,0 +1,1 @@
+"""A recipe's parameters, from the bodies that tools have."""
