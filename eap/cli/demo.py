@@ -45,7 +45,8 @@ profile: sim-bonder
 link: {type: secs1, device: ttyDB01, baud: 9600}
 allow: [map]
 """
-_WAFER_DIES_ACROSS: Final = 58
+_DIES_ACROSS: Final = (13, 58)
+"""The first wafer is small, so that a whole lot shows at once."""
 _SHIFTS: Final = "reports: {shifts: {early: 06:00, late: 14:00, night: 22:00}}\n"
 _TOOL_FILE: Final = """\
 id: {id}
@@ -149,15 +150,14 @@ async def _supply_maps(mes: Connection, missing: asyncio.Queue[str]) -> None:
 
 def _wafer(id: str) -> list[str]:
     """Round, with more bad dies towards its edge."""
-    chance, radius = random.Random(id), _WAFER_DIES_ACROSS / 2
+    chance, across = random.Random(id), _DIES_ACROSS[not id.endswith("0001")]
+    radius = across / 2
 
     def die(column: int, row: int) -> str:
         out = math.hypot(column + 0.5 - radius, row + 0.5 - radius) / radius
         return "." if out > 1 else chance.choice("223") if chance.random() < 0.03 + 0.3 * out**8 else "1"
 
-    return [
-        "".join(die(column, row) for column in range(_WAFER_DIES_ACROSS)) for row in range(_WAFER_DIES_ACROSS)
-    ]
+    return ["".join(die(column, row) for column in range(across)) for row in range(across)]
 
 
 def _free_port() -> int:

@@ -2,6 +2,7 @@
 
 import ast
 import contextlib
+import copy
 import operator
 import re
 from collections.abc import Callable, Mapping
@@ -11,6 +12,7 @@ from typing import Any, Final, cast
 import msgspec
 from simpleeval import EvalWithCompoundTypes, InvalidExpression
 
+from eap.config.fields import plain_value
 from eap.secs.values import to_shown
 
 MAX_CHARACTERS: Final = 500
@@ -35,6 +37,37 @@ def _of_numbers(operation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], An
     return calculate
 
 
+class _NoValue:
+    """Of a variable that the tool left empty. All that can be told is that it is null."""
+
+    __hash__ = object.__hash__
+
+    def __eq__(self, other: object) -> bool:
+        return other is None or bool(self)
+
+    def __bool__(self) -> bool:
+        raise ValueError("the tool gave no value")
+
+
+def _by_value(comparison: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    """Some tools send their numbers as texts."""
+
+    def compare(left: Any, right: Any) -> Any:
+        if {type(left), type(right)} in ({str, int}, {str, float}):
+            left, right = (plain_value(each) if isinstance(each, str) else each for each in (left, right))
+        return comparison(left, right)
+
+    return compare
+
+
+def _is_in(part: Any, whole: Any) -> bool:
+    return (
+        any(_by_value(operator.eq)(part, each) for each in whole)
+        if isinstance(whole, list | tuple)
+        else part in whole
+    )
+
+
 _OPERATORS: Final[dict[type, Callable[..., Any]]] = {
     ast.Add: _of_numbers(operator.add),
     ast.Sub: _of_numbers(operator.sub),
@@ -42,16 +75,16 @@ _OPERATORS: Final[dict[type, Callable[..., Any]]] = {
     ast.Div: _of_numbers(operator.truediv),
     ast.Mod: _of_numbers(operator.mod),
     ast.BitAnd: _of_numbers(operator.and_),
-    ast.Eq: operator.eq,
-    ast.NotEq: operator.ne,
-    ast.Lt: operator.lt,
-    ast.LtE: operator.le,
-    ast.Gt: operator.gt,
-    ast.GtE: operator.ge,
+    ast.Eq: _by_value(operator.eq),
+    ast.NotEq: _by_value(operator.ne),
+    ast.Lt: _by_value(operator.lt),
+    ast.LtE: _by_value(operator.le),
+    ast.Gt: _by_value(operator.gt),
+    ast.GtE: _by_value(operator.ge),
     ast.USub: operator.neg,
     ast.Not: operator.not_,
-    ast.In: lambda part, whole: part in whole,
-    ast.NotIn: lambda part, whole: part not in whole,
+    ast.In: _is_in,
+    ast.NotIn: lambda part, whole: not _is_in(part, whole),
 }
 _NODES: Final = (
     *_OPERATORS,
@@ -134,11 +167,15 @@ class Condition:
 
     def holds(self, data: Mapping[str, Any]) -> bool:
         """Raises Unknown."""
-        evaluator = cast(Any, EvalWithCompoundTypes)(
-            _OPERATORS, dict(_FUNCTIONS), lambda node: look_up(data, self.ways[node.id])
-        )
+
+        def value(node: ast.Name) -> Any:
+            found = look_up(data, way := self.ways[node.id])
+            return _NoValue() if found is None and way[0] == "values" else found
+
+        evaluator = cast(Any, EvalWithCompoundTypes)(_OPERATORS, dict(_FUNCTIONS), value)
         try:
             found = evaluator.eval(self.text, self.tree)
+            found = None if isinstance(found, _NoValue) else found
         except (InvalidExpression, TypeError, ValueError, ArithmeticError) as error:
             raise Unknown(f"`{self.text}` cannot be told: {str(error)[:200]}") from None
         if found is None:
@@ -165,7 +202,13 @@ def read_condition(text: Any) -> Condition:
             f"a condition cannot have {ast.unparse(wrong) or type(wrong).__name__}. It compares and calculates."
         )
     ways = _Ways()
-    return Condition(str(text), ways.visit(tree), ways.ways)
+    named = ways.visit(copy.deepcopy(tree))
+    judged = [tree, *(each for node in nodes if isinstance(node, ast.BoolOp) for each in node.values)]
+    for each in judged:
+        if not any(isinstance(node, ast.Name) for node in ast.walk(each)):
+            fix = "Write each comparison out, like values.Step == 1 or values.Step == 2, and without quotes."
+            raise ValueError(f"`{ast.unparse(each)}` is the same for every event. {fix}")
+    return Condition(str(text), named, ways.ways)
 
 
 def _way_of(place: str) -> Way:

@@ -71,8 +71,8 @@ def _established(tool: Tool) -> None:
 
 async def _on_establish(tool: Tool, arrival: Arrival) -> Answer:
     _note_model(tool, arrival.item)
-    # During start-up this is only the tool's half of a crossing. Later, it has lost us for a while.
-    if tool.record.status.stage in ("ready", "on-line"):
+    # At first this is only the tool's half of a crossing. Later, it has lost us for a while.
+    if tool.record.status.stage in ("ready", "on-line", "set-up"):
         tool.restart_requested.set()
         tool.greetings, tool.absences = tool.greetings + 1, tool.absences + 1
         tool.record.note_gap("link")

@@ -31,6 +31,8 @@ _UNREAD_SIZES: Final = 4
 log = structlog.get_logger()
 
 Begin = Callable[[], Awaitable[None]]
+Objection = Callable[[], str | None]
+"""Asked just before a request is sent: why it must not be."""
 
 
 class Target(Protocol):
@@ -74,10 +76,13 @@ class Dispatcher:
             self._unread_bytes += len(request.payload)
             self._arrived.set()
 
-    async def ask(self, request: Request, *, allowed: bool = False) -> Any:
-        """For a request from within the daemon. It takes the same way, and this gives its response."""
+    async def ask(self, request: Request, objection: Objection | None = None) -> Any:
+        """For a request from within the daemon. It takes the same way, and this gives its response.
+
+        One with an `objection` is a step of the tool's own file, and needs no `allow`.
+        """
         async with self._admitting:
-            number = await self._admit(request, allowed)
+            number = await self._admit(request, objection)
         if number in self._running:
             await asyncio.wait([self._running[number]])
         while (response := await self._requests.response(number)) is None:
@@ -116,7 +121,7 @@ class Dispatcher:
                 while self._open[target]:
                     await asyncio.sleep(0.02)
 
-    async def _admit(self, request: Request, allowed: bool = False) -> int:
+    async def _admit(self, request: Request, objection: Objection | None = None) -> int:
         arguments = (request.op, request.payload, self._max_bytes)
         large = len(request.payload) > LARGE_BODY
         parsed = await asyncio.to_thread(read_request, *arguments) if large else read_request(*arguments)
@@ -138,7 +143,7 @@ class Dispatcher:
             self._answer(number, parsed.id, "refused", error=problem)
         else:
             self._open[request.target] += 1
-            self._running[number] = asyncio.create_task(self._perform(number, request, parsed, allowed))
+            self._running[number] = asyncio.create_task(self._perform(number, request, parsed, objection))
             self._running[number].add_done_callback(lambda _: self._running.pop(number))
         return number
 
@@ -151,21 +156,29 @@ class Dispatcher:
             return f"{MAX_OPEN_PER_TARGET} requests to {request.target} are open already"
         return parsed.problem or parsed.expired()
 
-    async def _perform(self, number: int, request: Request, parsed: RequestBody, allowed: bool) -> None:
+    async def _perform(
+        self, number: int, request: Request, parsed: RequestBody, objection: Objection | None
+    ) -> None:
         begun = False
 
         async def begin() -> None:
             nonlocal begun
             self._requests.start(number)
             await self._requests.store.writer.commit()
-            if problem := "the daemon is stopping" if self._closing else parsed.expired():
+            if (
+                problem := "the daemon is stopping"
+                if self._closing
+                else parsed.expired() or (objection and objection())
+            ):
                 raise Refusal(problem)
             begun = True
 
         try:
             if request.target not in self._targets:
                 raise Refusal(f"a reload has just taken {request.target} away")
-            result = await self._targets[request.target].perform(request.op, parsed.arguments, begin, allowed)
+            result = await self._targets[request.target].perform(
+                request.op, parsed.arguments, begin, objection is not None
+            )
             self._answer(number, parsed.id, "ok", result)
         except asyncio.CancelledError:
             self._answer(number, parsed.id, "unknown" if begun else "refused", error="the daemon stopped")

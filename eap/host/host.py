@@ -14,9 +14,12 @@ from eap.tasks import first_of, wait_for_event
 class Host:
     def __init__(self, record: ToolRecord, link: Link) -> None:
         self.record, self._link = record, link
-        self.tool: Tool | None = None
         self._writer = record.store.writer
         self._stopping = asyncio.Event()
+
+    @property
+    def tool(self) -> Tool | None:
+        return self.record.connection
 
     def stop(self) -> None:
         """`run` returns once all that has arrived is committed and acknowledged, and the link is separated."""
@@ -53,7 +56,7 @@ class Host:
         record.update(link="up", stage="S1F13", problem=None, warnings={})
         record.publish("link.up", peer=channel.peer)
         record.log.info("link up", peer=channel.peer)
-        tool = self.tool = Tool(record, channel)
+        tool = record.connection = Tool(record, channel)
         tool.spawn(self._watch(channel))
         for work in (keep_ready, confirm_acknowledges, *record.capabilities.while_connected):
             tool.spawn(work(tool))
@@ -68,7 +71,7 @@ class Host:
                 record.doubts.confirm(record.doubts.acknowledged())
                 record.remember("doubts", record.doubts.all)
         finally:
-            self.tool = None
+            record.connection = None
             channel.abort("we closed the link")
             if record.status.stage == "ready":
                 record.update(stage="link")  # before any await, or a cell would blame the tool for a refusal

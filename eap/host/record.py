@@ -23,9 +23,10 @@ from eap.store.requests import Request
 if TYPE_CHECKING:
     from eap.host.arrival import Handler
     from eap.host.capability import Capability
+    from eap.host.tool import Tool
 
-Ask = Callable[[Request], Awaitable[Any]]
-"""Gives the response to a request that the tool's own file makes, and so allows."""
+Ask = Callable[[Request, Callable[[], str | None]], Awaitable[Any]]
+"""Gives the response to a request that the tool's own file makes, and so allows. It may object at the last moment."""
 T = TypeVar("T")
 S = TypeVar("S", bound=ToolState)
 
@@ -42,6 +43,7 @@ class ToolRecord:
         """Publishes the tool's state again."""
         self.listeners: dict[str, tuple[Callable[[Reading], None], Callable[[], None]]] = {}
         """Who follows this tool: each hears its readings, within their commit, and its changes of status."""
+        self.connection: Tool | None = None
         self.on_data_set: Callable[[str], bool] | None = None
         """Who takes a data set that the tool offers unasked. False means: not now."""
         self.own_messages: dict[tuple[int, int], Handler] = {}
@@ -51,6 +53,8 @@ class ToolRecord:
         self.partners: Sequence[ToolRecord] = ()
         """The other tools of that cell."""
         self.status, self.meters, self.doubts = Status(), ToolMeters(), Doubts([])
+        self.stops = 0
+        """The urgent commands that it has been sent."""
         self.orders: dict[str, Any] = {}
         """What the MES has changed at run time. A reconnect or restart must not undo it."""
         self._book = journal.ledger.book(config.id)

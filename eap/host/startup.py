@@ -23,13 +23,13 @@ async def keep_ready(tool: Tool) -> NoReturn:
     while True:
         await go_online(tool)
         try:
-            tool.waits_full_t3 = False
+            tool.waits_full_t3, greetings = False, tool.greetings
             unanswered = await _run(tool, steps)
             tool.waits_full_t3 = True
             if not record.status.online:
                 raise Offline
-            if tool.restart_requested.is_set() and tool.draining:
-                continue  # a late answer has shown that it is spooling
+            if tool.greetings != greetings or (tool.restart_requested.is_set() and tool.draining):
+                continue  # it has restarted meanwhile, or a late answer has shown that it is spooling
             record.update(stage="ready", problem=None)
             tool.log.info("ready", model=record.status.model, control=record.status.control)
             await first_of(

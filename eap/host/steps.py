@@ -132,6 +132,23 @@ def problems_of(step: FileStep, ops: Mapping[str, Op], config: ToolConfig) -> It
         yield problem
 
 
+class Sender:
+    """Whoever runs steps. None of its steps may undo a stop that another has sent since it set out."""
+
+    def __init__(self, record: ToolRecord) -> None:
+        self._record, self.own_stops = record, 0
+
+    @property
+    def others_stops(self) -> int:
+        return self._record.stops - self.own_stops
+
+
+def is_urgent(step: FileStep, config: ToolConfig) -> bool:
+    name = step.arguments.get("name")
+    command = config.setting("commands", {}).get(name) if step.op == "command" else None
+    return bool(command and command.is_urgent(name))
+
+
 async def run_steps(
     record: ToolRecord,
     steps: Sequence[FileStep],
@@ -139,6 +156,8 @@ async def run_steps(
     id: str,
     pause: Callable[[float], Awaitable[object]],
     may_go_on: Callable[[], str | None],
+    sender: Sender,
+    stops_before: int,
 ) -> None:
     """In order, up to the first that does not end `ok`. Raises StepFailed."""
     ops = record.capabilities.ops
@@ -146,14 +165,23 @@ async def run_steps(
         filled = [arguments_for(each, ops[each.op], record.config, data) if each.op else {} for each in steps]
     except Unknown as error:
         raise StepFailed(None, "refused", str(error)) from None
+
+    def objection(step: FileStep) -> str | None:
+        if problem := may_go_on():
+            return problem
+        if is_urgent(step, record.config):
+            sender.own_stops += 1
+        elif sender.others_stops != stops_before and ops[step.op or ""].queued and step.op != "terminal":
+            return "the tool has been sent a stop since"
+        return None
+
     for number, (step, arguments) in enumerate(zip(steps, filled, strict=True), 1):
         if step.op is None:
             await pause(step.wait)
             continue
         if problem := may_go_on():
             raise StepFailed(number, "refused", problem)
-        response = await record.ask(
-            Request(record.id, step.op, to_json(arguments | {"id": f"{id}:{number}"}))
-        )
+        request = Request(record.id, step.op, to_json(arguments | {"id": f"{id}:{number}"}))
+        response = await record.ask(request, partial(objection, step))
         if response["status"] != "ok":
             raise StepFailed(number, response["status"], response["error"])

@@ -40,6 +40,7 @@ class ToolTarget:
         async with self._queue.take(urgent) if declared.queued else contextlib.nullcontext():
             await self._wait_for(declared.needs, connection)
             await begin()
+            record.stops += bool(urgent)
             if problem := self._problem(declared.needs, connection):
                 raise Refusal(problem)
             try:

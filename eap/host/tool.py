@@ -52,6 +52,8 @@ class Tool:
         """The messages in which it has sent events and alarms."""
         self.spools: bool | None = None
         self.draining = False
+        self.spool_questions = self.spool_batches = 0
+        """The S6F23 that are open, and those that got a yes. What comes ahead of a yes may be history too."""
         self.is_spooled: Callable[[Message], bool] = lambda message: False
         """For a primary that comes while its spool is being read."""
         self.acknowledged = asyncio.Event()

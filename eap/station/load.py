@@ -97,9 +97,12 @@ def load(path: Path) -> Config:
 
 def load_tool(path: Path) -> ToolConfig:
     problems: list[Problem] = []
-    tree = _read(path, problems, path.parent)
+    folder = (
+        path.parent.resolve().parent if path.parent.resolve().name == "tools" else path.parent
+    )  # the station's
+    tree = _read(path, problems, folder)
     # Without its station file we cannot know the ops of plug-ins, and whoever reads one file alone runs no op.
-    tool = None if tree is None else _validate_tool(tree, problems, path.parent, {**vocabulary(), "op": ()})
+    tool = None if tree is None else _validate_tool(tree, problems, folder, {**vocabulary(), "op": ()})
     if problems or tool is None:
         raise ConfigError(problems)
     return tool

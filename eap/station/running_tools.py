@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Collection, Iterator
-from functools import partial
 from typing import Any, Final
 
 from eap.cells.cell import Cell
@@ -56,7 +55,7 @@ class RunningTools:
     async def add_tool(self, tool: ToolConfig) -> None:
         """It connects at `serve`, so that its cell can be listening by then."""
         id, publisher = tool.id, self._publisher
-        ask = partial(self._dispatcher.ask, allowed=True)
+        ask = self._dispatcher.ask
         record = await ToolRecord(tool, self._capabilities, self._journal, publisher, ask).load()
         record.show = publisher.retained.register(publisher.topics.of(id, "state"), record.state)
         self.hosts[id] = Host(record, self._links.for_tool(tool, record.show_line))

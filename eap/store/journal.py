@@ -77,6 +77,8 @@ class Journal:
         stored = []
         for event in events:
             corrections = self.ledger.take(tool, event, self.sequence + 1, time_ms)
+            for each in corrections if "spooled" in event.data else ():
+                each.data["spooled"] = True
             if corrections and event.type in ENDINGS:  # the MES must not take them for this end's
                 stored += [self._event(tool, each, time_ms, None, b"") for each in corrections]
                 corrections = []

@@ -1,5 +1,7 @@
 """Remote commands."""
 
+from functools import partial
+
 import pytest
 
 from eap.secs.codec import encode
@@ -93,6 +95,39 @@ async def test_a_command_that_finishes_later_ends_with_its_event(floor, event, e
     response = await floor.ask("recipe_select", name="R1")
     assert response["status"] == status
     assert not event or response["result"]["event"] == {"ok": "Selected", "failed": "SelectFailed"}[status]
+
+
+async def test_what_else_may_end_it_or_must_not(floor):
+    tool = await floor.run(
+        yaml=ALL
+        + LATE.replace("1002", "{id: 1002, report: [PPExecName]}")
+        + "codes: {HCACK: {64: {ok: true}}}"
+    )
+
+    async def status_after(code, *, early=None, then=()):
+        def answer(_):
+            if early:
+                tool.tell(6, 11, tool.reports.event_report(early))
+            for each in then:
+                each()
+            return L(B(code), L())
+
+        tool.handlers[2, 41] = answer
+        return (await floor.ask("recipe_select", name="R1"))["status"]
+
+    stale = partial(tool.announce, "LotEnd", PPExecName=A("R0"))
+    assert await status_after(0, early="LotStart") == "failed"
+    assert await status_after(64, then=[stale, partial(tool.announce, "LotStart")]) == "failed"
+    assert (
+        await status_after(4, then=[stale, partial(tool.announce, "LotEnd", PPExecName=A("d/R1.rcp"))])
+        == "ok"
+    )
+    assert (
+        await status_after(
+            4, then=[lambda: tool.tell(1, 13, tool.identity), partial(tool.announce, "LotEnd")]
+        )
+        == "unknown"
+    )
 
 
 async def test_a_blank_parameter_name_and_a_vendors_codes(floor):

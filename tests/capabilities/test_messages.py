@@ -5,7 +5,7 @@ import re
 import pytest
 
 from eap.link.errors import Aborted
-from eap.secs.items import U1, U2, U4, A, B, L
+from eap.secs.items import BOOLEAN, U1, U2, U4, A, B, L
 from eap.sim.from_file import FileTool
 from eap.station.load import load_tool
 from tests.support import docs
@@ -126,3 +126,19 @@ def test_check_names_the_mistake_and_its_line(floor, yaml, problem):
     assert (checked.exit_code, "0.yaml:4:" in checked.output, problem in checked.output) == (2, True, True), (
         checked.output
     )
+
+
+async def test_a_truth_as_the_code_is_yes_if_true(floor):
+    tool = await floor.run(yaml="allow: [message]\nmessages: {Go: {send: 'S64F1 W.', ack: ACKA}}")
+    for said, status in ((True, "ok"), (False, "failed")):
+        tool.handlers[64, 1] = lambda _, said=said: L(BOOLEAN(said), L())
+        assert (await floor.ask("message", name="Go"))["status"] == status
+
+
+def test_a_tools_file_alone_finds_a_profile_beside_the_station_file(tmp_path):
+    (tmp_path / "tools").mkdir()
+    (tmp_path / "oven.yaml").write_text("description: Oven")
+    (file := tmp_path / "tools" / "O.yaml").write_text(
+        "{id: O, profile: oven.yaml, link: {host: localhost, port: 1}}"
+    )
+    assert load_tool(file).description == "Oven"

@@ -1,5 +1,6 @@
 """Steps, conditions and reactions."""
 
+import asyncio
 import re
 
 import pytest
@@ -131,6 +132,53 @@ async def test_reactions_that_feed_each_other_are_stopped_until_the_alarm_is_for
     await until(lambda: len(heard(tool, "S2F41")) == sent + 1)
 
 
+async def test_another_reactions_events_do_not_hide_a_loop(floor):
+    tool = await floor.run(
+        yaml=reacting(
+            "a: {when: LotStart, then: RESUME}", "b: {when: LotEnd, then: [{op: terminal, text: hi}]}"
+        )
+    )
+    obeys(tool, lambda: tool.announce("LotStart"))
+    await tool.report("LotStart")
+    for _ in range(40):
+        if not floor.mes.events("alarm.set"):
+            await tool.report("LotEnd")
+            await asyncio.sleep(0.7)
+    assert [each["alid"] for each in await floor.mes.wait("alarm.set")] == ["reaction:a"]
+
+
+@pytest.mark.parametrize("by", ["the MES", "a reaction", "itself"])
+async def test_no_step_undoes_anothers_stop(floor, by):
+    own = "PAUSE, " * (by == "itself")
+    steps = f"a: {{when: LotStart, then: [{own}{{op: terminal, text: a}}, {{wait: 1}}, RESUME]}}"
+    tool = await floor.run(yaml=reacting(steps, "b: {when: LotEnd, then: PAUSE}", more="allow: [command]"))
+    obeys(tool)
+    await tool.report("LotStart")
+    if by == "itself":
+        await until(lambda: len(heard(tool, "S2F41")) == 2)
+        return
+    await (floor.do("command", name="PAUSE") if by == "the MES" else tool.report("LotEnd"))
+    [failed] = await floor.mes.wait("reaction.failed")
+    assert (failed["step"], failed["error"]) == (3, "the tool has been sent a stop since")
+    assert heard(tool, "S2F41") == ["S2F41"]
+
+
+async def test_what_comes_ahead_of_the_tools_yes_to_s6f23_moves_nothing(floor):
+    tool = await floor.run(yaml=reacting("a: {when: LotStart, then: RESUME}"))
+    spooled = ["LotStart"]
+
+    def early(_):
+        if not spooled:
+            return B(2)
+        tool.tell(6, 11, tool.reports.event_report(spooled.pop()))
+        return B(0)
+
+    tool.handlers[6, 23] = early
+    await tool.ask(1, 1)
+    assert "spooling" in (await floor.mes.wait("reaction.failed"))[0]["error"]
+    assert heard(tool, "S2F41") == []
+
+
 async def test_a_burst_of_events_is_no_loop(floor):
     tool = await floor.run(yaml=reacting('r: {when: LotStart, then: [{op: terminal, text: "{lot}"}]}'))
     for number in range(150):
@@ -142,23 +190,25 @@ async def test_a_burst_of_events_is_no_loop(floor):
 
 def watched(events, echoes=0, delay=0.0, step=0.0, seconds=900):
     """Plays a tool's own events, and each step's echoes. Gives the steps, the holds, and whether it was stopped."""
-    watch, coming = loops.LoopWatch(), sorted(events)
+    watch, coming = loops.LoopWatch(of_all := loops.Activity()), sorted(events)
     waiting = sent = holds = 0
     busy_until, held = None, False
     for now in (tick / 50 for tick in range(seconds * 50)):
         while coming and coming[0] <= now:
             coming.pop(0)
-            if watch.on_event(now, ["r"], waiting):
+            if watch.on_event(now, waiting):
                 return sent, holds, True
             waiting += 1
         if busy_until is not None and now >= busy_until:
-            watch.end_sending(now)
+            watch.own.end(now)
+            of_all.end(now)
             busy_until = None
         if waiting and busy_until is None:
             was_held, held = held, watch.holds(now)
             holds += held and not was_held
             if not held:
-                watch.begin_sending()
+                watch.own.begin()
+                of_all.begin()
                 waiting, sent, busy_until = waiting - 1, sent + 1, now + step
                 coming = sorted([*coming, *[now + delay] * echoes])
     return sent, holds, False
@@ -186,7 +236,12 @@ def test_an_echo_is_a_loop(echoes, delay):
     assert sent < 400
 
 
-DATA = {"lot": "L1", "text": "Jam", "values": {"T": 5, "items": 2, "Head 1": None}, "units": [{"site": 3}]}
+DATA = {
+    "lot": "L1",
+    "text": "Jam",
+    "values": {"T": 5, "items": 2, "Said": "0", "Head 1": None},
+    "units": [{"site": 3}],
+}
 
 
 @pytest.mark.parametrize(
@@ -198,12 +253,16 @@ DATA = {"lot": "L1", "text": "Jam", "values": {"T": 5, "items": 2, "Head 1": Non
         ("values['Head 1'] != null and values['Head 1'] > 1", False),
         ("values['Head 1'] > 1", Unknown),
         ("values['Head 1']", Unknown),
+        ("values['Head 1'] != 0", Unknown),
+        ("not values['Head 1']", Unknown),
+        ("values['Head 1'] not in [1, 2]", Unknown),
+        ("values.Said != 0 or values.Said > 1 or values.Said not in [0]", False),
         ("units[1].site", Unknown),
         ("lot.upper", Unknown),
         ("values.__class__", Unknown),
         ("text * 1000000000", Unknown),
-        ("'%9999999999d' % 1", Unknown),
-        ("1 / 0", Unknown),
+        ("'%9999999999d' % values.T", Unknown),
+        ("values.T / 0", Unknown),
     ],
 )
 def test_conditions(text, expected):
@@ -233,6 +292,9 @@ def test_conditions(text, expected):
         ("when: LotEnd, then: [{op: command, name: '{lot}'}]", "must not choose the command"),
         ("when: LotEnd, then: [{op: sml, text: 'S1F1 W <A \"{lot}\">'}]", "nothing is filled into SML"),
         ("when: LotEnd, then: [{op: message, name: M}]", "is not declared"),
+        ("when: LotEnd, if: null, then: PAUSE", "`if` is blank"),
+        ("when: LotEnd, if: values.ChuckTemp == 1 or 2, then: PAUSE", "`2` is the same for every event"),
+        ("when: LotEnd, then: [{op: sml, text: 'S1F1 W <A'}]", "no SML message"),
         ("when: LotEnd, iff: 1, then: PAUSE", "Did you mean `if`"),
         ("when: LotEnd, if: ChuckTemp > 1, then: PAUSE", "Write values.ChuckTemp"),
         ("when: LotEnd, if: valeus.ChuckTemp > 1, then: PAUSE", "Did you mean `values`"),

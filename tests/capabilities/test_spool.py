@@ -331,3 +331,44 @@ async def test_a_tool_that_takes_rsdc_only_as_binary_is_found_out(floor):
     answers(tool, (6, 23), lambda item: None if item.format is Format.B else says_no("S9F7", None))
     await floor.run(tool)
     assert (sent_to(tool, "S6F23")[:2], floor.warnings()) == ([U1(0), B(0)], "")
+
+
+async def test_a_long_slow_spool_at_the_first_contact_is_not_taken_for_live(floor, monkeypatch):
+    monkeypatch.setattr(reading, "_SLOW_ROUNDS", 2)
+    tool = await floor.run(yaml=SORTER + "setup: {patience: 0.1}")
+    await floor.stop()
+    with contextlib.closing(sqlite3.connect(floor.store)) as db, db:
+        db.execute("DELETE FROM state WHERE name = 'spool'")
+    await spool_up(tool, "ABCDEF")
+    tool["MaxSpoolTransmit"], transmit = U4(2), tool.spool.transmit
+
+    async def late(most):
+        await asyncio.sleep(0.2)
+        await transmit(most)
+
+    tool.spool.transmit = late
+    await floor.start()
+    assert [each["spooled"] for each in await floor.mes.wait("lot.started", 6)] == [True] * 6
+
+
+@pytest.mark.parametrize("no", WAYS_TO_SAY_NO)
+@pytest.mark.parametrize("lasting", [False, True])
+async def test_a_tool_that_is_known_to_spool_is_asked_again_after_a_refusal(floor, monkeypatch, no, lasting):
+    monkeypatch.setattr(reading, "_LONGEST_PAUSE", 0.02)
+    tool = await floor.run(yaml=SORTER + f"setup: {{patience: {0.01 if lasting else 1}}}")
+    await floor.stop()
+    await spool_up(tool, "A")
+    usual, asked = tool.handlers[6, 23], len(heard(tool, "S6F23"))
+    answers(
+        tool,
+        (6, 23),
+        lambda _: says_no(no, B(64)) if lasting or len(heard(tool, "S6F23")) < asked + 6 else None,
+    )
+    await floor.start()
+    if lasting:
+        assert "does not release its spool" in floor.warnings()
+        tool.handlers[6, 23] = usual
+        await tool.ask(1, 1)
+    assert (await floor.mes.wait("lot.started"))[0]["spooled"]
+    await floor.ready()
+    assert "spool" not in floor.warnings()

@@ -269,3 +269,19 @@ async def test_links_close_while_the_store_cannot_write_and_nothing_is_acknowled
     intruder.close()
     [lot] = await floor.mes.wait("lot.completed")
     assert lot["bins"] == {"1": 1, "2": 1}
+
+
+async def test_a_tool_that_restarts_during_the_set_up_is_set_up_again(floor):
+    tool = Sorter()
+    on_list = tool.handlers[5, 5]
+
+    def restart(item):
+        tool.handlers[5, 5] = on_list
+        tool.handlers[2, 33](L(U4(1), L()))
+        tool.tell(1, 13, tool.identity)
+        return on_list(item)
+
+    tool.handlers[5, 5] = restart
+    await floor.run(tool)
+    await tool.report("LotStart", LotID=A("L1"))
+    assert ((await floor.mes.wait("lot.started"))[0]["lot"], full_setups(tool)) == ("L1", 2)

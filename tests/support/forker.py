@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 
 class Forker:
@@ -37,8 +38,10 @@ def serve(station_file, log_file):
     import eap.cli.run  # noqa: F401  (once, for all children)
     from eap.cli.main import app
     from eap.secs import floats
+    from eap.station.load import load
 
     floats.libraries()
+    load(Path(station_file))  # and all that is imported, or built, at its first use
 
     child = None
     while sys.stdin.readline():

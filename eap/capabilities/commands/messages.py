@@ -1,16 +1,17 @@
 """Remote commands, by S2F21, S2F41 or S2F49."""
 
 import contextlib
-from collections.abc import Awaitable, Callable, Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
+from pathlib import PurePosixPath
 from typing import Any
 
 from eap.capabilities.commands.settings import Command, build_pairs
 from eap.events.model import Event
 from eap.events.reports import Reading
 from eap.host.record import ToolRecord
-from eap.host.state import ToolState
+from eap.host.state import Gap, ToolState
 from eap.host.tool import Tool
+from eap.link.errors import LinkDown
 from eap.secs.acks import Ack
 from eap.secs.items import U1, Item, L
 
@@ -56,27 +57,51 @@ class Endings(ToolState):
 
     def __init__(self, record: ToolRecord) -> None:
         super().__init__(record)
-        self._listeners: list[Callable[[Event], None]] = []
+        self._listeners: list[Callable[[Reading | None], None]] = []
 
     def after_reading(self, reading: Reading, time_ms: int) -> list[Event]:
         for listener in self._listeners:
-            listener(reading.event)
+            listener(reading)
         return []
 
+    def on_gap(self, gap: Gap) -> None:
+        for listener in self._listeners:
+            listener(None)
+
     @contextlib.contextmanager
-    def awaited(self, tool: Tool, declared: Command) -> Iterator[Callable[[], Awaitable[Event]]]:
-        """Enter it before sending: the event may come ahead of the reply. The first one counts."""
-        key, heard = object(), False
-
-        def listen(event: Event) -> None:
-            nonlocal heard
-            is_live = "ceid" in event.data and "spooled" not in event.data
-            if is_live and not heard and event.data.get("name") in declared.done + declared.failed:
-                heard = tool.announce(key, event)
-
-        self._listeners.append(listen)
+    def awaited(self, tool: Tool, declared: Command, recipe: str | None) -> Iterator["Ending"]:
+        """Enter it before sending: the event may come ahead of the reply."""
+        ending = Ending(tool, declared, recipe)
+        self._listeners.append(ending.listen)
         try:
-            with tool.expecting(key):
-                yield partial(tool.wait_for, key, f"the event {' or '.join(declared.done)}", declared.timeout)
+            with tool.expecting(ending):
+                yield ending
         finally:
-            self._listeners.remove(listen)
+            self._listeners.remove(ending.listen)
+
+
+class Ending:
+    """The first event counts. One that names another recipe than was selected ends an earlier command."""
+
+    def __init__(self, tool: Tool, declared: Command, recipe: str | None) -> None:
+        self._tool, self._declared, self._recipe = tool, declared, recipe
+        self._is_over = False
+        self.event: Event | None = None
+
+    def listen(self, reading: Reading | None) -> None:
+        if self._is_over:
+            return
+        if reading is None:
+            self._is_over = self._tool.announce(self, LinkDown("the tool has restarted, or has been away"))
+            return
+        data, declared = reading.event.data, self._declared
+        if "ceid" in data and "spooled" not in data and data.get("name") in declared.done + declared.failed:
+            named = reading.text("selected_recipe") if data["name"] in declared.done else None
+            stem = PurePosixPath((self._recipe or "").replace("\\", "/")).stem.strip().casefold()
+            if named is None or stem in named.casefold():
+                self.event, self._is_over = reading.event, self._tool.announce(self, reading.event)
+
+    async def wait(self) -> None:
+        await self._tool.wait_for(
+            self, f"the event {' or '.join(self._declared.done)}", self._declared.timeout
+        )

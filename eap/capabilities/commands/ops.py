@@ -16,7 +16,8 @@ from eap.secs.errors import EncodeError
 OPS: Final = Ops()
 
 
-_LATER: Final = 4
+_OVER: Final = (0, 5)
+"""Done, and already so. Any other yes, a vendor's too, may mean "later"."""
 _USUAL_NAMES: Final = {"local": "LOCAL", "remote": "REMOTE", "recipe_select": "PP-SELECT"}
 
 
@@ -69,12 +70,18 @@ async def command(call: Call, arguments: Command) -> Any:
         await read_states(call.tool)  # what we know may be out of date
         if state := _forbidding_state(call, name, declared[name].states):
             raise Refusal(f"{name} is not valid while the tool is in {state}")
-    with call.record[Endings].awaited(call.tool, declared[name]) as ending:
+    selects = declared[name].role == "recipe_select" or name == _USUAL_NAMES["recipe_select"]
+    recipe = (arguments.parameters or {}).get(next(iter(declared[name].parameters), "")) if selects else None
+    with call.record[Endings].awaited(
+        call.tool, declared[name], recipe if isinstance(recipe, str) else None
+    ) as ending:
         ack, faults = await send_command(call.tool, name, arguments.parameters or {}, declared[name])
         result = outcome(ack, **({"parameters": faults} if faults else {}))
-        if ack.code != _LATER or not declared[name].done:
-            return result
-        event = (await ending()).data
+        if declared[name].done and ack.code not in _OVER:
+            await ending.wait()
+    if ending.event is None:
+        return result
+    event = ending.event.data
     result |= {"event": event["name"], "values": event["values"]}
     if event["name"] in declared[name].failed:
         raise Failure(f"the tool accepted {name}, and then reported {event['name']}", result)
@@ -105,7 +112,15 @@ class Select(Arguments):
     parameters: dict[str, Any] = {}
 
 
-@OPS.changing("recipe_select")
+def _foresee_select(config: ToolConfig, arguments: dict[str, Any], whole: bool) -> str | None:
+    try:
+        _with_role(config, "recipe_select")
+    except Refusal as refusal:
+        return str(refusal)
+    return None
+
+
+@OPS.changing("recipe_select", check=_foresee_select)
 async def recipe_select(call: Call, arguments: Select) -> Any:
     name = _with_role(call.record.config, "recipe_select")
     first = next(iter(call.record.config.of(Keys).commands[name].parameters), None)

@@ -13,9 +13,10 @@ from eap.config.tool import ToolConfig
 from eap.events.arguments import Arguments, Refusal
 from eap.host.op import Call, Ops, outcome
 from eap.host.tool import Tool
+from eap.secs.acks import MEANINGS, Ack
 from eap.secs.codec import decode
 from eap.secs.errors import EncodeError, SecsError, ShapeError
-from eap.secs.items import Item
+from eap.secs.items import Format, Item
 from eap.secs.message import Message
 from eap.secs.sml import format_item
 from eap.secs.sml_reader.strict import read_message
@@ -27,7 +28,15 @@ class Sml(Arguments):
     text: str
 
 
-@OPS.changing("sml")
+def _foresee_sml(config: ToolConfig, arguments: dict[str, Any], whole: bool) -> str | None:
+    try:
+        message = read_message(arguments["text"], config.encoding)
+        return objection(message, decode(message.body))
+    except SecsError as error:
+        return f"`text` is no SML message: {error}"
+
+
+@OPS.changing("sml", check=_foresee_sml)
 async def sml(call: Call, arguments: Sml) -> Any:
     tool = call.tool
     try:
@@ -78,10 +87,18 @@ async def send_declared(call: Call, arguments: Declared) -> Any:
     if declared.ack is None:
         return result
     # The code is the value of that name, or else the first item.
-    return outcome(
-        tool.config.ack(declared.ack, {key.upper(): each for key, each in items}.get(declared.ack, reply)),
-        **result,
+    code = {key.upper(): each for key, each in items}.get(declared.ack, reply)
+    ack = tool.config.ack(declared.ack, code)
+    while code and code.items:
+        code = code.items[0]
+    is_truth = (
+        code and code.format is Format.BOOLEAN and (declared.ack == "ACKA" or declared.ack not in MEANINGS)
     )
+    if is_truth and ack.own_verdict is None:
+        ack = Ack(
+            ack.name, ack.code, bool(ack.code), ack.own_meaning or ("accepted" if ack.code else "refused")
+        )
+    return outcome(ack, **result)
 
 
 async def _send(tool: Tool, message: Message, body: Item | None) -> tuple[Item | None, dict[str, Any]]:

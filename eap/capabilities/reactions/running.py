@@ -9,13 +9,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Final
 
-from eap.capabilities.reactions.loops import LoopWatch
+from eap.capabilities.reactions.loops import Activity, LoopWatch
 from eap.capabilities.reactions.settings import Keys
 from eap.config.expressions import Unknown
-from eap.config.steps import FileStep
 from eap.events.model import Event
 from eap.host.state import Gap, ToolState
-from eap.host.steps import StepFailed, run_steps
+from eap.host.steps import Sender, StepFailed, is_urgent, run_steps
 from eap.interfaces import ActiveAlarms
 
 MAX_WAITING: Final = 1000
@@ -28,7 +27,8 @@ class Run:
     name: str
     event: Event
     sequence: int
-    gaps: int
+    gaps: tuple[int, int]
+    stops: int
     due: float
     problem: str | None = None
     """Why its condition cannot be told."""
@@ -46,7 +46,9 @@ class Reactions(ToolState):
         )
         self._open: dict[Run, asyncio.Task[None]] = {}
         self._turn, self._own_turn = asyncio.Lock(), {name: asyncio.Lock() for name in self._declared}
-        self._loops, self._loop = LoopWatch(), asyncio.get_running_loop()
+        self._activity, self._loop = Activity(), asyncio.get_running_loop()
+        self._loops = {name: LoopWatch(self._activity) for name in self._declared}
+        self._senders = {name: Sender(self.record) for name in self._declared}
         self._stopped: set[str] = set()
         self._overflowing = False
         self._gaps = 0
@@ -88,19 +90,18 @@ class Reactions(ToolState):
             or "redelivered" in data
         ):
             return
-        started: dict[str, str | None] = {}
-        for name in (each for each in self._declared if each in names and each not in self._stopped):
+        for name in [each for each in self._declared if each in names and each not in self._stopped]:
+            problem = None
             try:
-                if (condition := self._declared[name].condition) is None or condition.holds(data):
-                    started[name] = None
+                if (condition := self._declared[name].condition) and not condition.holds(data):
+                    continue
             except Unknown as error:
-                started[name] = str(error)
-        if started:
-            for name in sorted(self._loops.on_event(self._loop.time(), started, len(self._open))):
+                problem = str(error)
+            if self._loops[name].on_event(self._loop.time(), len(self._open)):
                 self._stopped.add(name)
                 self._loop.call_soon(self._tell_of_loop, name)
-        for name, problem in started.items():
-            self._queue(name, event, sequence, problem)
+            else:
+                self._queue(name, event, sequence, problem)
 
     def _tell_of_loop(self, name: str) -> None:
         record = self.record
@@ -110,7 +111,15 @@ class Reactions(ToolState):
 
     def _queue(self, name: str, event: Event, sequence: int, problem: str | None) -> None:
         if len(self._open) < MAX_WAITING:
-            run = Run(name, event, sequence, self._gaps, self._loop.time() + FRESH_SECONDS, problem)
+            run = Run(
+                name,
+                event,
+                sequence,
+                self._breaks(),
+                self._senders[name].others_stops,
+                self._loop.time() + FRESH_SECONDS,
+                problem,
+            )
             self._open[run], self._overflowing = asyncio.create_task(self._run(run)), False
             self._save()
         elif not self._overflowing:
@@ -121,12 +130,15 @@ class Reactions(ToolState):
             self._loop.call_soon(self._fail, name, sequence, full)
 
     async def _run(self, run: Run) -> None:
+        tool = self.record.connection
         try:
             await self.record.store.writer.commit()
             async with self._own_turn[run.name]:
+                while tool and tool.spools and tool.spool_questions and self._breaks() == run.gaps:
+                    await asyncio.sleep(0.005)  # the answer may show that the event is history
                 await self._take_turn(run)
         except StepFailed as failure:
-            with self._sending():  # a reaction may hear this too
+            with self._sending(run):  # a reaction may hear this too
                 self._fail(run.name, run.sequence, failure, run.event.data.get("lot"))
         del self._open[run]
         self._save()
@@ -134,46 +146,56 @@ class Reactions(ToolState):
     async def _take_turn(self, run: Run) -> None:
         """One run at a time, but for one that pauses, and for one that begins by stopping the tool."""
         steps = self._declared[run.name].then
-        turn = asyncio.Lock() if self._is_urgent(steps[0]) else self._turn
+        turn = asyncio.Lock() if is_urgent(steps[0], self.record.config) else self._turn
         async with contextlib.AsyncExitStack() as stack:
             await stack.enter_async_context(turn)
             if not await self._may_run(run):
                 return
             if run.problem:
                 raise StepFailed(None, "refused", run.problem)
-            stack.enter_context(self._sending())
+            stack.enter_context(self._sending(run))
 
             async def pause(seconds: float) -> None:
                 await stack.aclose()
                 await asyncio.sleep(seconds)
                 run.due = self._loop.time() + FRESH_SECONDS
                 await stack.enter_async_context(turn)
-                stack.enter_context(self._sending())
+                stack.enter_context(self._sending(run))
 
             id = f"reaction:{run.name[:100]}:{run.sequence}:{secrets.token_hex(4)}"
-            await run_steps(self.record, steps, run.event.data, id, pause, partial(self._objection, run))
-
-    def _is_urgent(self, step: FileStep) -> bool:
-        name = step.arguments.get("name")
-        command = self.record.config.setting("commands", {}).get(name) if step.op == "command" else None
-        return bool(command and command.is_urgent(name))
+            await run_steps(
+                self.record,
+                steps,
+                run.event.data,
+                id,
+                pause,
+                partial(self._objection, run),
+                self._senders[run.name],
+                run.stops,
+            )
 
     async def _may_run(self, run: Run) -> bool:
-        while self._loops.holds(self._loop.time()):
+        while self._loops[run.name].holds(self._loop.time()):
             await asyncio.sleep(0.02)
         return run.name not in self._stopped
 
     @contextlib.contextmanager
-    def _sending(self) -> Iterator[None]:
-        self._loops.begin_sending()
+    def _sending(self, run: Run) -> Iterator[None]:
+        activities = (self._activity, self._loops[run.name].own)
+        for each in activities:
+            each.begin()
         try:
             yield
         finally:
-            self._loops.end_sending(self._loop.time())
+            for each in activities:
+                each.end(self._loop.time())
+
+    def _breaks(self) -> tuple[int, int]:
+        return self._gaps, self.record.connection.spool_batches if self.record.connection else 0
 
     def _objection(self, run: Run) -> str | None:
-        if self._gaps != run.gaps:
-            return "the tool has been away or off line since the event"
+        if self._breaks() != run.gaps:
+            return "the tool has been away, off line or spooling since the event"
         if self._loop.time() > run.due:
             return f"it has waited for more than {FRESH_SECONDS} s"
         run.due = math.inf  # it has begun, and each step has a deadline of its own

@@ -1,8 +1,8 @@
 """A tool's `reactions`."""
 
-from typing import Annotated, Final
+from typing import Annotated, Any, Final
 
-from pydantic import AfterValidator, Field, PlainValidator
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from eap.config.expressions import Condition, Way, places_in, read_condition
 from eap.config.fields import Name, OneOrMany, Section
@@ -19,6 +19,15 @@ class Reaction(Section):
     ]
     condition: Annotated[Condition, PlainValidator(read_condition)] | None = Field(None, alias="if")
     then: Steps
+
+    @model_validator(mode="before")
+    @classmethod
+    def _blank_is_unset(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("if", "") is None:
+            raise ValueError(
+                "`if` is blank, so it would run for every event. Give a condition, or remove it."
+            )
+        return given
 
     def ways(self) -> list[tuple[str, Way]]:
         """Each with the key that has it."""

@@ -7,7 +7,7 @@ from typing import Final, NoReturn
 
 from eap.capabilities.spool.set_up import configure
 from eap.capabilities.spool.state import Connection, SpoolState
-from eap.host.errors import Declined, GemError, Ignored, Unsupported
+from eap.host.errors import Declined, GemError, Ignored, Refused, Unsupported
 from eap.host.tool import Tool
 from eap.link.errors import ReplyTimeout, TransactionFailed
 from eap.link.session import Received
@@ -15,7 +15,6 @@ from eap.secs.acks import Ack
 from eap.secs.errors import SecsError
 from eap.secs.items import Format, Item, array
 from eap.secs.message import Message
-from eap.secs.shapes import read_code
 from eap.tasks import wait_for_event
 
 TRANSMIT, PURGE = 0, 1
@@ -27,19 +26,28 @@ _MOST_SPANS: Final = {False: 10, True: 30}
 _LONGEST_PAUSE: Final = 2.0
 _FIRST_WAIT: Final = 10
 """In multiples of `setup.patience`: how long a yes may take to bring a message."""
-_MOST_SLOW_ROUNDS: Final = 20
+_SLOW_ROUNDS: Final = 20
+_MOST_REFUSED: Final = 30
+"""In multiples of `setup.patience`: how long a tool that is known to spool may refuse, before we go on without."""
 
 
 def request(tool: Tool, code: int) -> Item:
     return array(tool[Connection].rsdc or tool.record[SpoolState].settings.rsdc, code)
 
 
+def _meant(ack: Ack) -> int | None:
+    """None for a code that refuses."""
+    if ack.code in (SENDING, BUSY, EMPTY):
+        return ack.code
+    return SENDING if ack.own_verdict else None
+
+
 def note_reply(tool: Tool, received: Received) -> None:
     """Follow S6F24 in wire order, a late one too: what comes behind it is spooled."""
     record, connection = tool.record, tool[Connection]
     with contextlib.suppress(SecsError):
-        code = read_code(received.item, "RSDA")
-        tool.spools = True
+        code = _meant(tool.config.ack("RSDA", received.item))
+        tool.spools = tool.spools or code is not None or None
         if received.answers and received.answers.body[-1] != TRANSMIT:
             return
         if code == EMPTY:
@@ -49,7 +57,9 @@ def note_reply(tool: Tool, received: Received) -> None:
             record.doubts.spool_empty()
             record.remember("doubts", record.doubts.all)
         elif code in (SENDING, BUSY) and not connection.in_doubt:
+            record.withdraw("spool")
             if code == SENDING:
+                tool.spool_batches += 1
                 tool.draining, tool.is_spooled = True, partial(_note_message, tool)
             if record.status.stage == "ready":  # it has been spooling behind a link that looked well
                 record.doubts.new_connection()
@@ -80,9 +90,13 @@ async def drain(tool: Tool) -> None:
     tool.may_be_spooling.clear()
     try:
         await _ask_until_empty(tool)
-    except (Unsupported, SecsError) as error:
-        tool.spools = None if isinstance(error, Ignored) else False
-        tool.record.warn(f"the tool has no spool ({error}), so what it reports while we are away is lost.")
+    except (Unsupported, Refused, SecsError) as error:
+        state = tool.record[SpoolState]
+        connection.keeps_asking = state.habits.says_empty or isinstance(error, Refused)
+        tool.spools = None if connection.keeps_asking or isinstance(error, Ignored) else False
+        state.learn(says_empty=False)
+        cause = "the tool does not release its spool" if connection.keeps_asking else "the tool has no spool"
+        tool.record.warn(f"{cause} ({error}), so what it reports while we are away is lost.", "spool")
     finally:
         tool.draining = False
         tool.record.update(problem=None)
@@ -91,52 +105,68 @@ async def drain(tool: Tool) -> None:
 
 
 async def _ask(tool: Tool) -> Ack:
+    """Raises Refused for a vendor's no."""
+    connection = tool[Connection]
+    tool.spool_questions += 1
     try:
-        return await tool.acknowledge_of("RSDA", 6, 23, request(tool, TRANSMIT), optional=not tool.spools)
-    except Declined:
-        if tool.spools or tool[Connection].rsdc:
+        ack = await tool.acknowledge_of("RSDA", 6, 23, request(tool, TRANSMIT), optional=not tool.spools)
+        if _meant(ack) is None:
+            raise Refused("S6F24", ack)
+    except (Declined, Refused):
+        if tool.spools or connection.rsdc:
+            connection.rsdc = connection.rsdc if tool.spools else None
             raise
-        tool[Connection].rsdc = Format.B if request(tool, TRANSMIT).format is Format.U1 else Format.U1
+        connection.rsdc = Format.B if request(tool, TRANSMIT).format is Format.U1 else Format.U1
         return await _ask(tool)
+    finally:
+        tool.spool_questions -= 1
+    return ack
 
 
 async def _ask_until_empty(tool: Tool) -> None:
     record, connection, patience = tool.record, tool[Connection], tool.config.setup.patience
-    loop = asyncio.get_running_loop()
-    pause, slow_rounds, has_some = _QUIET[False], 0, tool.draining
+    loop, delays = asyncio.get_running_loop(), list[float]()
+    pause, has_some, refusable_until = _QUIET[False], tool.draining, loop.time() + _MOST_REFUSED * patience
     while True:
-        before = connection.count
+        before, is_truthful = connection.count, record[SpoolState].habits.says_empty
         try:
             ack = await _ask(tool)
-        except (ReplyTimeout, Declined, SecsError) as error:
-            if not has_some:
+            has_some = True
+        except (ReplyTimeout, Unsupported, Refused, SecsError) as error:
+            if not (has_some or tool.draining or (is_truthful and loop.time() < refusable_until)):
                 raise
             ack = Ack("RSDA", BUSY, own_meaning=str(error))  # its messages may leave no room on the line
-        if ack.code == EMPTY:
+        if (code := _meant(ack)) == EMPTY:
             return
-        if ack.code not in (SENDING, BUSY):
-            record.warn(f"the tool does not release its spool (S6F24 {ack}). Look at its GEM screen.")
-            return
-        has_some, began = True, loop.time()
-        is_truthful = record[SpoolState].habits.says_empty
-        longest = min(_FIRST_WAIT * patience, tool.config.link.t3) if ack.code == SENDING else pause
-        came = await _wait_for_first(tool, before, longest)
-        slow_rounds += came and loop.time() - began > patience
-        if came:
+        began, longest = loop.time(), min(_FIRST_WAIT * patience, tool.config.link.t3)
+        if came := await _wait_for_first(tool, before, longest if code == SENDING else pause):
+            delays += [delay] if (delay := loop.time() - began) > patience else []
             pause = _QUIET[False]
             record.update(problem=None)
             await _wait_for_quiet(tool)
-        elif ack.code == BUSY or is_truthful:
+        elif code == BUSY or is_truthful:
             pause = min(2 * pause, _LONGEST_PAUSE)
-            if ack.code == SENDING or pause == _LONGEST_PAUSE:
+            if code == SENDING or pause == _LONGEST_PAUSE:
                 record.update(
                     problem=f"the tool has not released its spool yet (S6F24 {ack}). We keep asking."
                 )
-        if ack.code == SENDING and not is_truthful and (not came or slow_rounds > _MOST_SLOW_ROUNDS):
+        if code != SENDING or record[SpoolState].habits.says_empty:
+            continue
+        if came and len(delays) >= _SLOW_ROUNDS:
+            # A slow spool waits for our next question. Live events do not.
+            came = not await _comes_unasked(tool, 2 * max(delays))
+            delays.clear()
+        if not came:
             connection.in_doubt = True
-            text = "the tool never says that its spool is empty, so we cannot mark all that comes from it."
+            text = "the tool never says that its spool is empty, so what comes from it may pass for live."
             record.warn(f"{text} If it has no spool, write `spool.drain: false`.", "spool")
             return
+
+
+async def _comes_unasked(tool: Tool, seconds: float) -> bool:
+    await _wait_for_first(tool, tool[Connection].count, seconds)  # this may be the rest of a batch
+    await _wait_for_quiet(tool)
+    return await _wait_for_first(tool, tool[Connection].count, seconds)
 
 
 async def _wait_for_first(tool: Tool, before: int, seconds: float) -> bool:
@@ -169,7 +199,8 @@ async def keep_watching(tool: Tool) -> NoReturn:
         )
         tool.may_be_spooling.clear()
         with contextlib.suppress(GemError, TransactionFailed, SecsError):
-            if state.settings.drain and tool.spools and (prompted or traffic[tool.record.id, "in"] > seen):
+            may_have_some = tool.spools or connection.keeps_asking
+            if state.settings.drain and may_have_some and (prompted or traffic[tool.record.id, "in"] > seen):
                 await _ask(tool)
             if tool.reports_by.difference(state.habits.reports_by, state.settings.messages):
                 await configure(tool)

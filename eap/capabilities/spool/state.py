@@ -7,6 +7,8 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from eap.capabilities.spool.settings import Spool
+from eap.events.model import Event
+from eap.events.reports import Reading
 from eap.host.state import ToolState
 from eap.secs.items import Format
 
@@ -23,6 +25,15 @@ class SpoolState(ToolState):
     async def load(self) -> None:
         self.settings = self.record.config.of(Spool)
         self.habits = await self.record.recall("spool", Habits, Habits())
+
+    def after_reading(self, reading: Reading, time_ms: int) -> list[Event]:
+        if reading.event.type == "spool.activated" and not self.settings.drain:
+            self.record.warn(
+                "the tool is spooling, and with `spool.drain: false` we do not read that.", "spool"
+            )
+        elif reading.event.type == "spool.deactivated" and not self.settings.drain:
+            self.record.withdraw("spool")
+        return []
 
     def learn(self, **changes: Any) -> None:
         if (habits := replace(self.habits, **changes)) != self.habits:
@@ -43,5 +54,7 @@ class Connection:
     """Spooled messages."""
     rsdc: Format | None = None
     """The format that it has turned out to want."""
+    keeps_asking: bool = False
+    """It has refused, but may have a spool."""
     in_doubt: bool = False
     """It says yes whether or not it has any, so we cannot tell what is from its spool."""
