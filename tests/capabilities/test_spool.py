@@ -13,7 +13,7 @@ from eap.secs.message import Message
 from eap.sim.control import State
 from eap.sim.sorter import JAM, LOW_AIR, Sorter
 from tests.support.floor import SORTER, heard, sent_to
-from tests.support.odd import answers, says_no
+from tests.support.odd import WAYS_TO_SAY_NO, answers, says_no
 from tests.support.waiting import until
 
 pytestmark = pytest.mark.transports
