@@ -25,8 +25,8 @@ if TYPE_CHECKING:
     from eap.host.capability import Capability
     from eap.host.tool import Tool
 
-Ask = Callable[[Request], Awaitable[Any]]
-"""Gives the response to a request that the tool's own file makes, and so allows."""
+Ask = Callable[[Request, Callable[[], str | None]], Awaitable[Any]]
+"""Gives the response to a request that the tool's own file makes, and so allows. It may object at the last moment."""
 T = TypeVar("T")
 S = TypeVar("S", bound=ToolState)
 
@@ -53,6 +53,8 @@ class ToolRecord:
         self.partners: Sequence[ToolRecord] = ()
         """The other tools of that cell."""
         self.status, self.meters, self.doubts = Status(), ToolMeters(), Doubts([])
+        self.stops = 0
+        """The urgent commands that it has been sent."""
         self.orders: dict[str, Any] = {}
         """What the MES has changed at run time. A reconnect or restart must not undo it."""
         self._book = journal.ledger.book(config.id)
