@@ -272,6 +272,25 @@ components:
     data.eap.map.traced: {required: [substrates, placed, flags], properties: {placed: *count, flags: {type: object, additionalProperties: *count}}}
     data.eap.die.placed: {required: [placed, flags], properties: {placed: *count, flags: {type: object, additionalProperties: *count}}}
     data.eap.map.received: {<<: *map, required: [substrate, format, height, width, dies, bins, rows, null_bin, legend]}
+    data.eap.lot.waiting: {required: [lot, timeout_s]}
+    data.eap.lot.ready: {required: [lot, recipe]}
+    data.eap.lot.overdue: {required: [lot]}
+    data.eap.interlock.passed: &verdict {required: [cause, recipe]}
+    data.eap.interlock.skipped: *verdict
+    data.eap.interlock.violated:
+      required: [cause, recipe, enforced, violations]
+      properties:
+        enforced: *boolean
+        violations:
+          type: array
+          minItems: 1
+          items: {required: [check, text], properties: {check: {enum: [hold, lot, recipe, parameter, material, unknown]}, text: *text}}
+    data.eap.interlock.stopped: {required: [after_s]}
+    data.eap.interlock.steps_failed: {required: [steps, status, error]}
+    data.eap.interlock.held: {required: [reason, text, holds]}
+    data.eap.interlock.released: {required: [reason, holds]}
+    data.eap.interlock.bypassed: {required: [reason, until]}
+    data.eap.interlock.bypass_ended: {required: [reason]}
     data.eap.cell.fault: {required: [error]}
     data.eap.reaction.failed: {required: [reaction, event, step, status, error]}
     data.eap.plugin.failed: {required: [plugin, about, error]}
@@ -400,8 +419,20 @@ components:
     op.exception_recover: {required: [exception, action], properties: {exception: *text, action: *text}}
     op.exception_abort: {required: [exception], properties: {exception: *text}}
     op.lot:
-      required: [lot, handler_recipe, tester_recipe]
-      properties: {lot: *text, handler_recipe: *text, tester_recipe: *text, continuous: *boolean}
+      description: On a tool, and on a test cell.
+      anyOf:
+        - required: [lot, recipe]
+          properties: {lot: *text, recipe: *text, quantity: *count, materials: {type: object, additionalProperties: *text}, attributes: *object}
+        - required: [lot, handler_recipe, tester_recipe]
+          properties: {lot: *text, handler_recipe: *text, tester_recipe: *text, continuous: *boolean}
+    op.lot_end: *none
+    op.lot_request: {required: [lot], properties: {lot: *text}}
+    op.lot_refuse: {required: [lot, reason], properties: {lot: *text, reason: *text}}
+    op.hold: {required: [reason], properties: {reason: *text, text: *text}}
+    op.bypass: {required: [minutes, reason], properties: {minutes: {type: number, minimum: 0, maximum: 1440}, reason: *text}}
+    op.recipe_parameters: {required: [name], properties: {name: *text, version: *count}}
+    op.recipe_limits: {required: [name], properties: {name: *text, parameters: *object, variables: *object}}
+    op.recipe_limits_history: {required: [name], properties: {name: *text}}
     op.site_disable: &sites {required: [sites], properties: {sites: {type: array, items: *count}}}
     op.site_enable: *sites
     op.recontact: {properties: {sites: {type: array, items: *count}}}
@@ -550,11 +581,13 @@ components:
     op.resume: {description: "`reject` is for a test cell.", properties: {carrier: *text, reject: *boolean}}
     op.stop: *ofACell
     op.abort: *ofACell
-    op.release: {properties: {carrier: *text, then: *text}}
+    op.release:
+      description: On a tool, and on a carrier cell.
+      anyOf: [{properties: {reason: *text}}, {properties: {carrier: *text, then: *text}}]
     op.start: {required: [carrier], properties: {carrier: *text}}
     op.identify: {required: [port, carrier], properties: {port: *count, carrier: *text}}
     op.cancel: {description: One of the two is required., properties: {carrier: *text, port: *count}}
-    op.material: {required: [material], properties: {material: *text, used: &number {type: number}, warning: *number, limit: *number, counts_down: *boolean}}
+    op.material: {required: [material], properties: {material: *text, used: &number {type: number}, warning: *number, limit: *number, counts_down: *boolean, kind: *text, not_before: *textOrNull, expires: *textOrNull, mounted: *boolean}}
     op.history: {required: [substrate], properties: {substrate: *text}}
     op.message: {required: [name], properties: {name: *text, values: *object}}
     op.sml: {required: [text], properties: {text: *text}}

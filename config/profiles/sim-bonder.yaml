@@ -19,6 +19,7 @@ variables:
   SourceWaferID: {id: 7314, role: source_substrate}
   WaferX: {id: 7315, role: source_x}
   WaferY: {id: 7316, role: source_y}
+  PPExecName: 7320
   UnitCount: 7301
   GoodCount: 7302
 events:

@@ -16,6 +16,7 @@ from rich.console import Console
 
 from eap.cli.common import FAILED, clear_errors, run_until_signal
 from eap.cli.demo_carriers import CELL, CarrierScene
+from eap.cli.demo_interlock import run_guarded_lot, start_guarded_bonder
 from eap.cli.demo_test_floor import TEST_CELL, run_test_lots, start_test_floor
 from eap.events.summary import summarise
 from eap.link.hsms.core import HsmsSettings
@@ -38,7 +39,7 @@ _PACES: Final = {"SORT-01": 0.2, "SORT-02": 0.7}
 _STYLES: Final = {"lot": "bold green", "bin": "", "alarm": "yellow"}
 _STYLES.update(stop="red", map="cyan", die="cyan", material="blue")
 _STYLES.update(carrier="magenta", substrate="dim")
-_STYLES.update(table="cyan", datalog="cyan", cell="red")
+_STYLES.update(table="cyan", datalog="cyan", cell="red", interlock="bold red")
 _BONDER_FILE: Final = """\
 id: DB-01
 profile: sim-bonder
@@ -69,7 +70,7 @@ def demo(
 async def _show(folder: Path, duration: float | None, stop: asyncio.Event) -> None:
     console = Console(highlight=False, markup=False, emoji=False, soft_wrap=True)
     seen: Counter[str] = Counter()
-    missing: asyncio.Queue[str] = asyncio.Queue()
+    missing: asyncio.Queue[tuple[str, str]] = asyncio.Queue()
     carriers = CarrierScene()
 
     def receive(message: Incoming) -> None:
@@ -78,10 +79,10 @@ async def _show(folder: Path, duration: float | None, stop: asyncio.Event) -> No
             kind = message.topic.rpartition("/")[2]
             seen[kind] += 1
             if event["type"] == "eap.map.missing":
-                missing.put_nowait(event["data"]["substrate"])
+                missing.put_nowait((event["data"]["tool"], event["data"]["substrate"]))
             carriers.receive(event)
             # A tool of a cell says it too, and once is enough. Of the bonder, a line for each strip will do.
-            if kind == "bin" and event["data"]["tool"] in ("HD-01", "TS-01", "DB-01"):
+            if kind == "bin" and event["data"]["tool"] in ("HD-01", "TS-01", "DB-01", "DB-02"):
                 return
             if kind in _STYLES and ("control_job" not in event["data"] or event["data"]["tool"] == "GL-1"):
                 console.print(f"{event['time'][11:23]}  {summarise(event)}", style=_STYLES[kind])
@@ -89,6 +90,7 @@ async def _show(folder: Path, duration: float | None, stop: asyncio.Event) -> No
     async with contextlib.AsyncExitStack() as stack:
         tools = {id: await _start_tool(id, folder, stack) for id in _PACES}
         bonder = _start_bonder(folder, stack)
+        guarded = await start_guarded_bonder(folder, stack)
         await carriers.set_up(folder, stack)
         handler = await start_test_floor(folder, stack)
         (folder / "station.yaml").write_text(
@@ -110,6 +112,7 @@ async def _show(folder: Path, duration: float | None, stop: asyncio.Event) -> No
         working += [asyncio.create_task(each) for each in (bonder.work(0.015), _supply_maps(mes, missing))]
         working.append(asyncio.create_task(carriers.work(mes)))
         working.append(asyncio.create_task(run_test_lots(station, mes, handler)))
+        working.append(asyncio.create_task(run_guarded_lot(station, mes, guarded)))
         await wait_for_event(stop, duration)
         await cancel(*working)
     counts = ", ".join(f"{count} {kind}" for kind, count in seen.most_common())
@@ -137,15 +140,16 @@ def _start_bonder(folder: Path, stack: contextlib.AsyncExitStack) -> Bonder:
     return bonder
 
 
-async def _supply_maps(mes: Connection, missing: asyncio.Queue[str]) -> None:
-    while substrate := await missing.get():
+async def _supply_maps(mes: Connection, missing: asyncio.Queue[tuple[str, str]]) -> None:
+    while True:
+        tool, substrate = await missing.get()
         request = {
             "id": f"map-{substrate}",
             "substrate": substrate,
             "rows": _wafer(substrate),
             "good_bins": "1",
         }
-        await mes.publish([Publication("eap/demo/DB-01/request/map", msgspec.json.encode(request))])
+        await mes.publish([Publication(f"eap/demo/{tool}/request/map", msgspec.json.encode(request))])
 
 
 def _wafer(id: str) -> list[str]:

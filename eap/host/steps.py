@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any, Final
+from typing import Any, Final, Literal
 
 import msgspec
 
@@ -19,11 +19,13 @@ from eap.host.record import ToolRecord
 from eap.secs.items import TEXTS
 from eap.store.requests import Request
 
+Status = Literal["refused", "failed", "unknown"]
+
 _FOR_READING: Final = ("text", "reason")
 
 
 class StepFailed(Exception):
-    def __init__(self, number: int | None, status: str, error: str) -> None:
+    def __init__(self, number: int | None, status: Status, error: str) -> None:
         super().__init__(error)
         self.number, self.status = number, status
 
@@ -157,9 +159,14 @@ async def run_steps(
     pause: Callable[[float], Awaitable[object]],
     may_go_on: Callable[[], str | None],
     sender: Sender,
-    stops_before: int,
+    stops_before: int | None,
 ) -> None:
-    """In order, up to the first that does not end `ok`. Raises StepFailed."""
+    """In order, up to the first that does not end `ok`. Raises StepFailed.
+
+    Without `stops_before` they are themselves a stop. That goes on after a failure, since it must not be lost because
+    the REMOTE before it was not needed.
+    """
+    first_failure = None
     ops = record.capabilities.ops
     try:  # all first: half of a sequence may be worse than none
         filled = [arguments_for(each, ops[each.op], record.config, data) if each.op else {} for each in steps]
@@ -171,7 +178,11 @@ async def run_steps(
             return problem
         if is_urgent(step, record.config):
             sender.own_stops += 1
-        elif sender.others_stops != stops_before and ops[step.op or ""].queued and step.op != "terminal":
+        elif (
+            stops_before not in (None, sender.others_stops)
+            and ops[step.op or ""].queued
+            and step.op != "terminal"
+        ):
             return "the tool has been sent a stop since"
         return None
 
@@ -184,4 +195,8 @@ async def run_steps(
         request = Request(record.id, step.op, to_json(arguments | {"id": f"{id}:{number}"}))
         response = await record.ask(request, partial(objection, step))
         if response["status"] != "ok":
-            raise StepFailed(number, response["status"], response["error"])
+            first_failure = first_failure or StepFailed(number, response["status"], response["error"])
+            if stops_before is not None:
+                break
+    if first_failure:
+        raise first_failure

@@ -7,9 +7,9 @@ import random
 from typing import Final
 
 from eap.link.errors import LinkError
-from eap.secs.items import F4, I2, U1, U2, U4, A, B, Item, L
+from eap.secs.items import F4, I2, U1, U2, U4, A, B, Format, Item, L
 from eap.secs.shapes import read_code, read_int
-from eap.sim.commands import DONE, NOT_NOW, Command
+from eap.sim.commands import BAD_PARAMETER, DONE, NOT_NOW, Command, Parameters
 from eap.sim.control import State
 from eap.sim.dictionary import Dictionary, Variable
 from eap.sim.equipment import Equipment
@@ -17,6 +17,7 @@ from eap.sim.equipment import Equipment
 NOT_READY, READY, EXECUTING = 1, 2, 3
 CLASSES: Final = ("MaterialWarning", "MaterialStop", "EquipmentStop", "SoftwareError", "HardwareError")
 JAM: Final = "Leadframe jam at the indexer"
+RECIPE: Final = "DA-01"
 GOOD, PICKED, NO_DIE = "1", "P", " "
 _WAFER, _ARRAY, _UPPER_LEFT, _ROWS_FROM_TOP = B(0), B(1), B(2), B(0)
 STRIP_COLUMNS, STRIP_DIES = 20, 80
@@ -41,6 +42,7 @@ def bonder_dictionary() -> Dictionary:
         Variable(7314, "SourceWaferID", A(""), "data"),
         Variable(7315, "WaferX", I2(), "data"),
         Variable(7316, "WaferY", I2(), "data"),
+        Variable(7320, "PPExecName", A(RECIPE)),
         Variable(7301, "UnitCount", U4(0)),
         Variable(7302, "GoodCount", U4(0)),
     ]
@@ -53,10 +55,16 @@ def bonder_dictionary() -> Dictionary:
     return dictionary
 
 
+def _recipe(force: float) -> Item:
+    return B(*f"[Bond]\nForce = {force} N\nTime = 35 ms\n[Epoxy]\nPressure = 180 kPa\n".encode())
+
+
 class Bonder(Equipment):
     def __init__(self, *, device_id: int = 0, t3: float = 45, seed: int = 0) -> None:
         super().__init__(bonder_dictionary(), device_id=device_id, t3=t3)
         self._random, self._seed = random.Random(seed), seed
+        self.pace = 0.0
+        """Seconds per die, in a lot that the host starts."""
         self.bonded: list[tuple[int, int]] = []
         """Column and row of each die of the last wafer, as the bonder holds it: with the notch to the left."""
         # Only its operator decides the control state, and it has no alarm reports.
@@ -65,8 +73,11 @@ class Bonder(Equipment):
         for message in [(1, 15), (1, 17), (5, 3), (5, 5), (5, 7)]:
             del self.handlers[message]
         self._started = asyncio.Event()
+        self._lot_task: asyncio.Task[None] | None = None
+        self.recipes.stored |= {RECIPE: _recipe(1.2), "DA-02": _recipe(2.5)}
         self.commands.known = {
-            "START": Command(lambda _: self._switch(READY, EXECUTING)),
+            "PP-SELECT": Command(self._on_select, {"PPID": Format.A}),
+            "START": Command(self._on_start, optional={"LOTID": Format.A}),
             "STOP": Command(lambda _: self._switch(EXECUTING, READY)),
         }
 
@@ -171,6 +182,35 @@ class Bonder(Equipment):
             if read_code(await self.ask(12, function, item), "the acknowledge"):
                 return False
         return True
+
+    def operator_starts(self, recipe: str | None = None) -> None:
+        """At the machine, whatever the host says."""
+        self["PPExecName"] = A(recipe) if recipe else self["PPExecName"]
+        self._set_state(EXECUTING)
+        self.announce("ProcessStateChange")
+
+    def _on_select(self, parameters: Parameters) -> int:
+        if self["ProcessState"] == U1(EXECUTING):
+            return NOT_NOW
+        if parameters["PPID"].data.decode("latin-1") not in self.recipes.stored:
+            return BAD_PARAMETER
+        self["PPExecName"] = parameters["PPID"]
+        return DONE
+
+    def _on_start(self, parameters: Parameters) -> int:
+        """With a lot's id it runs that lot, from the wafer `<lot>-W1`. Without, it goes on."""
+        if "LOTID" not in parameters:
+            return self._switch(READY, EXECUTING)
+        if self["LotID"].data or (self._lot_task and not self._lot_task.done()):
+            return NOT_NOW
+        lot = parameters["LOTID"].data.decode("latin-1")
+
+        async def run() -> None:
+            with contextlib.suppress(LinkError):
+                await self.run_lot(lot, f"{lot}-W1", pace=self.pace)
+
+        self._lot_task = self.later(run())
+        return DONE
 
     def _set_state(self, state: int) -> None:
         self["ProcessState"] = U1(state)

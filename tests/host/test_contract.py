@@ -17,6 +17,8 @@ def test_exactly_these_ops_need_no_allow():
         *("constants_list", "limits", "alarms", "recipes", "recipe_upload", "recipe_check", "recipe_library"),
         *(
             "recipe_get",
+            "recipe_parameters",
+            "recipe_limits_history",
             "object_get",
             "object_types",
             "object_attributes",
@@ -33,6 +35,7 @@ def test_exactly_these_ops_need_no_allow():
 def test_every_op_is_described_with_the_arguments_that_it_takes():
     for name, op in built_in().ops.items():
         fields, described = msgspec.structs.fields(op.arguments), SCHEMAS[f"op.{name}"]
+        described = described.get("anyOf", [described])[0]  # the other is a cell's
         assert set(described["properties"]) == {each.encode_name for each in fields}, name
         assert set(described.get("required", ())) == {each.encode_name for each in fields if each.required}, (
             name

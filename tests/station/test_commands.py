@@ -49,7 +49,7 @@ def test_the_demo_shows_lots_bins_and_alarms():
             "eap.alarm.cleared",
             "eap.lot.completed",
             *("eap.material.loaded", "eap.map.missing", "eap.map.sent", "eap.stop.began", "eap.stop.ended"),
-            "eap.map.received",
+            *("eap.map.received", "eap.die.placed", "eap.interlock.violated", "eap.interlock.stopped"),
         }
         while wanted and (line := demo.stdout.readline()):
             wanted -= set(line.split())

@@ -108,6 +108,12 @@ async def test_every_page_is_alive_with_the_demo(demo):
         ).to_have_count(80)
         await looks(page, "maps")
 
+        await page.goto(url + "#/tool?id=DB-02")
+        await expect(card(page, "Interlock")).to_contain_text(
+            re.compile("has the recipe DA-02|start was right")
+        )
+        await looks(page, "interlock")
+
         await page.goto(url + "#/tool?id=INS-01")
         await card(page, "Lots").get_by_role("link").first.click()
         await expect(card(page, "Defects").get_by_role("img").first).to_be_visible()

@@ -16,7 +16,7 @@ from eap.host.dispatcher import verdict
 from eap.host.errors import GemError
 from eap.host.op import Call, Failure
 from eap.host.record import ToolRecord
-from eap.host.steps import StepFailed, run_steps
+from eap.host.steps import Sender, StepFailed, run_steps
 from eap.host.variables import named_values
 from eap.interfaces import Consumables, RecipeChecks
 from eap.link.errors import TransactionFailed
@@ -48,7 +48,9 @@ async def carry_out(
                 .decode(record.config.encoding)
             )
             action = Action(action.tool, action.op, {"text": text}, action.about)
-        response = await record.ask(Request(record.id, action.op, to_json(action.arguments | {"id": id})))
+        response = await record.ask(
+            Request(record.id, action.op, to_json(action.arguments | {"id": id})), lambda: None
+        )
         return Answered(action, response["status"], response["result"], response["error"])
     except StepFailed as failure:
         return Answered(action, failure.status, error=str(failure))
@@ -71,9 +73,9 @@ async def _run(record: ToolRecord, action: Action, id: str, objection: Callable[
         )
         return objection() if is_there else "the tool is away, or has been"
 
-    await run_steps(
-        record, steps, action.arguments, id, asyncio.sleep, may_go_on, keeps_going=action.op == "stop"
-    )
+    sender = Sender(record)
+    stops = None if action.op == "stop" else sender.others_stops
+    await run_steps(record, steps, action.arguments, id, asyncio.sleep, may_go_on, sender, stops)
 
 
 async def _look(record: ToolRecord, setting: Setting, state: Callable[[], State]) -> Sight:

@@ -108,8 +108,10 @@ def _judge(turn: Turn, check: Check, sight: Sight) -> None:
     lot, found = None if turn.setting.is_exempt(recipes) else state.lot, []
     # Until its own event of a lot's start, a tool may still show the lot before.
     named = check.lot or (None if turn.setting.tells_lot_start and sight.lot == state.last_lot else sight.lot)
-    if not turn.setting.is_exempt(recipes):
-        found += _wrong_lot(turn, named)
+    wrong_lot = [] if turn.setting.is_exempt(recipes) else _wrong_lot(turn, named)
+    # Without its recipe we cannot tell whether it needs a lot.
+    may_be_exempt = not (recipes or named) and turn.setting.interlock and turn.setting.interlock.exempt
+    found += turn.wrong_recipe("", recipes, sight) if wrong_lot and may_be_exempt else wrong_lot
     if lot and lot.recipe:
         found += turn.wrong_recipe(lot.recipe, recipes, sight)
     if lot and not found and lot.phase in ("ready", "starting") and state.running:

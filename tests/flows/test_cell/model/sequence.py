@@ -134,6 +134,8 @@ class Sequence:
         tool = self.handler if link.id == "HD" else self.tester
         if action.op == "status":
             return tool.status(**action.arguments)
+        if action.op == "recipe_check":
+            return {"equal": None}
         if link.mode != "remote":
             raise No(code=NOT_NOW)
         name, parameters = action.arguments["name"], action.arguments["parameters"]
