@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import socket
 import sys
 import time
 
@@ -16,6 +17,11 @@ IDLE, RUN = 1, 2
 
 
 class Bonder(Machine):
+    def data_received(self, data):
+        # Or secsgem would often wait 40 ms for TCP's delayed acknowledge, and flatter us.
+        self.transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+        super().data_received(data)
+
     def answer(self, stream, function, system, item):
         if (stream, function) == (1, 3):
             self.send(1, 4, 0, system, encode(L(*(self.run.values[each.numbers[0]] for each in item.items))))

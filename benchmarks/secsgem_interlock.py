@@ -12,7 +12,7 @@ from benchmarks.secsgem_relay import connect
 def check(host, cause):
     _, recipe = host.request_svs([STATE, RECIPE]).get()
     if cause == "parameter":
-        values = dict(line.split(" = ") for line in host.request_process_program(recipe).splitlines())
+        values = dict(line.split(" = ") for line in host.request_process_program(recipe)[1].splitlines())
         is_wrong = float(values["Force"].split()[0]) > 5
     else:
         is_wrong = True  # no lot

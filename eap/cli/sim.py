@@ -113,6 +113,9 @@ def sim(
     pace: Annotated[float, typer.Option(min=0, help="Seconds per work cycle.")] = 0.5,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same lots.")] = 1,
     duration: Annotated[float | None, typer.Option(min=0, help="Stop after this many seconds.")] = None,
+    wait: Annotated[
+        bool, typer.Option("--wait", help="For the bonder: run only lots that the host starts.")
+    ] = False,
     efem_port: EfemPortOption = None,
     glass_ids: GlassIdsOption = False,
     fault: FaultOption = None,
@@ -126,6 +129,8 @@ def sim(
         raise typer.BadParameter(
             f"--fault, --fault-time, --efem-port and --glass-ids are for `eap sim gem300`, not for {kind}."
         )
+    if wait and kind != Kind.BONDER:
+        raise typer.BadParameter(f"--wait is for `eap sim bonder`, not for {kind}.")
     if efem_port is not None and pty:
         raise typer.BadParameter("--pty is one line, and --efem-port asks for two. Use --secs1.")
     if efem_port and efem_port == (5000 if port is None else port) and not active:
@@ -155,7 +160,8 @@ def sim(
         )
         async with open_end(tools_port) as (link, where):
             typer.echo(f"{config.id} {where}." if config else f"A {kind} {where}. {advice}")
-            await first_of(wait_for_event(stop, duration), tool.run(link), tool.work(pace))
+            work = tool.await_host if wait and isinstance(tool, Bonder) else tool.work
+            await first_of(wait_for_event(stop, duration), tool.run(link), work(pace))
 
     async def play_line(stop: asyncio.Event) -> None:
         line = make_line(efem_port is not None, id, seed, glass_ids, faults, fault_time)

@@ -79,7 +79,7 @@ class Dispatcher:
     async def ask(self, request: Request, objection: Objection | None = None) -> Any:
         """For a request from within the daemon. It takes the same way, and this gives its response.
 
-        One with an `objection` is a step of the tool's own file, and needs no `allow`.
+        One with an `objection` is a step of the tool's own file. It needs no `allow`, and its id must be new.
         """
         async with self._admitting:
             number = await self._admit(request, objection)
@@ -128,7 +128,7 @@ class Dispatcher:
         if parsed.digest is None:
             return self._refuse_unreadable(request, parsed)
         key = to_json(parsed.id).decode()
-        earlier = await self._requests.earlier(request.target, key)
+        earlier = None if objection else await self._requests.earlier(request.target, key)
         number = self._requests.add(
             request, request.payload, key, parsed.digest, earlier.number if earlier else None
         )
@@ -164,12 +164,10 @@ class Dispatcher:
         async def begin() -> None:
             nonlocal begun
             self._requests.start(number)
-            await self._requests.store.writer.commit()
-            if (
-                problem := "the daemon is stopping"
-                if self._closing
-                else parsed.expired() or (objection and objection())
-            ):
+            if not objection:  # a stop cannot spare the time, and its message's own commit covers this too
+                await self._requests.store.writer.commit()
+            problem = "the daemon is stopping" if self._closing else parsed.expired()
+            if problem := problem or (objection() if objection else None):
                 raise Refusal(problem)
             begun = True
 

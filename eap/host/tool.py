@@ -98,13 +98,22 @@ class Tool:
         self.record.journal.message(self.record.id, "out", primary, now_ms())
         await self.writer.commit()
 
-    async def ask(self, stream: int, function: int, item: Item | None = None) -> Item | None:
-        """One transaction. Raises LinkError, DecodeError for an unreadable reply, or Refused for its inquiry."""
+    async def ask(
+        self, stream: int, function: int, item: Item | None = None, *, at_once: bool = False
+    ) -> Item | None:
+        """One transaction. Raises LinkError, DecodeError for an unreadable reply, or Refused for its inquiry.
+
+        `at_once` is for a question that changes nothing, while a machine runs unchecked. It waits for no commit.
+        """
         formats = self.config.formats
         if item and formats.arrays and (name := f"S{stream}F{function}") in formats.arrays:
             kind, way = ID_LISTS[name]
             item = with_arrays(item, way, formats.of(kind))
-        return await self.ask_as_written(stream, function, item)
+        if not at_once:
+            return await self.ask_as_written(stream, function, item)
+        primary = self.session.primary(stream, function, item)
+        self.record.journal.message(self.record.id, "out", primary, now_ms())
+        return await self.session.request(primary)
 
     async def ask_as_written(self, stream: int, function: int, item: Item | None) -> Item | None:
         primary = self.session.primary(stream, function, item)

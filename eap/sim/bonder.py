@@ -91,6 +91,14 @@ class Bonder(Equipment):
             with contextlib.suppress(LinkError):
                 await self.run_lot(f"B{self._seed:02}{number:04}", f"W{self._seed:02}{number:04}", pace=pace)
 
+    async def await_host(self, pace: float) -> None:
+        """Its operator puts it on line, and leaves the starts to the host."""
+        self.pace = pace
+        self._set_state(READY)
+        while True:
+            await self.put_online()
+            await asyncio.sleep(0.5)
+
     async def put_online(self) -> None:
         while not self.control.online:
             await self.communicating.wait()

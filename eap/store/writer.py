@@ -50,6 +50,8 @@ class Writer:
         self._next = _Group()
         self._writing: _Group | None = None
         self._due = self._lazy = False
+        self._turns, self._seconds = 0, 0.0
+        self._lingering: asyncio.TimerHandle | None = None
         self._stall: asyncio.TimerHandle | None = None
         self._jobs: queue.SimpleQueue[_Group | None] = queue.SimpleQueue()
         self.problem: str | None = None
@@ -139,7 +141,22 @@ class Writer:
         if self._writing is None:
             self._loop.call_soon(self._start)
 
+    def linger(self, *, turns: int = 0, seconds: float = 0) -> None:
+        """Lets the next commit wait a moment, or some turns of the event loop, for a stop that is about to join it."""
+        self._turns, self._seconds = turns, seconds
+        if self._lingering and not seconds:
+            self._lingering.cancel()
+            self._start()
+
     def _start(self) -> None:
+        self._lingering, seconds, self._seconds = None, self._seconds, 0
+        if seconds:
+            self._lingering = self._loop.call_later(seconds, self._start)
+            return
+        if self._turns:
+            self._turns -= 1
+            self._loop.call_soon(self._start)
+            return
         for prepare in self._next.preparers:
             try:
                 prepare()

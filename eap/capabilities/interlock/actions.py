@@ -85,7 +85,9 @@ async def _look(record: ToolRecord, setting: Setting, state: Callable[[], State]
     problem = None
     try:
         values = (
-            named_values(call, names, await call.tool.ask(1, 3, call.vids([*names])), "S1F4") if names else {}
+            named_values(call, names, await call.tool.ask(1, 3, call.vids([*names]), at_once=True), "S1F4")
+            if names
+            else {}
         )
     except (TransactionFailed, GemError, SecsError, Failure) as error:
         values, problem = {}, str(error)

@@ -70,11 +70,10 @@ def _on_presence(turn: Turn, presence: Presence) -> None:
         state.running = state.process_state = None
         if state.check:
             state.check.sight = state.check.ticket = None
-        if state.stopping:
-            state.stopping.wanted = False  # when it is back, it is checked afresh
         lots.doubt(turn)
     elif not was_ready:
         turn.look()
+        _look_again(turn)
 
 
 def _on_heard(turn: Turn, heard: Heard) -> None:
@@ -140,6 +139,7 @@ def _on_answered(turn: Turn, answered: Answered) -> None:
     elif turn.close_question(answered):
         sight = answered.result if answered.status == "ok" else Sight(problem=answered.error)
         if sight.running is not None:
+            state.process_state = state.process_state if sight.running == state.running else None
             _note_running(turn, sight.running, "found")
             turn.outdate(turn.setting.tool)  # this very answer serves a check that it has caused
         if state.check and state.check.sight is None:

@@ -16,6 +16,8 @@ from eap.host.state import Gap
 from eap.interfaces import ActiveAlarms, Holds, RecipeChecks
 
 NOT_STOPPED: Final = "interlock:not_stopped"
+_TURNS_TO_SEND: Final = 6
+_QUICK_ANSWER: Final = 0.004
 _LONGEST_SLEEP: Final = 10
 """Deadlines are on the wall clock, which may be set meanwhile."""
 
@@ -124,7 +126,12 @@ class Interlock(Holds):
 
     def _commit(self, step: Step[State]) -> list[Event]:
         record, loop = self.record, asyncio.get_running_loop()
-        # The tasks first: then their messages join this very commit, which they wait for.
+        if step.state.check and not self._state.check and self._setting.enforces:
+            record.store.writer.linger(seconds=_QUICK_ANSWER)  # then a stop costs no second commit
+        elif any(
+            each.op not in ("look", "parameters") for each in step.actions
+        ):  # so that their messages join this very commit, which they wait for
+            record.store.writer.linger(turns=_TURNS_TO_SEND)
         for action in step.actions:
             self._tasks.add(task := asyncio.create_task(self._carry_out(action)))
             task.add_done_callback(self._tasks.discard)

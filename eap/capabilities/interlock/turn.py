@@ -1,10 +1,11 @@
 """One step of the flow: its copy of the state, and what it publishes and sends."""
 
 from collections.abc import Callable
-from copy import deepcopy
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Any, Final
+
+from msgspec import json
 
 from eap.capabilities.interlock.settings import InterlockKeys, Lots
 from eap.capabilities.interlock.state import Sight, State, Violation
@@ -13,6 +14,7 @@ from eap.flows.evidence import Inquiry
 from eap.flows.flow import Action
 from eap.flows.waits import Timer, Wait, Waits
 
+_READ: Final = json.Decoder(State)
 SCREEN: Final = 160
 """The characters of one S10F3 that most tools take."""
 
@@ -54,7 +56,7 @@ class Setting:
 
 class Turn(Inquiry):
     def __init__(self, setting: Setting, state: State, now_ms: int) -> None:
-        self.setting, self.state, self.now_ms = setting, deepcopy(state), now_ms
+        self.setting, self.state, self.now_ms = setting, _READ.decode(json.encode(state)), now_ms
         super().__init__(self.state, [setting.tool])
         self.link, self.waits = self.links[setting.tool], Waits(self, now_ms)
         self.events: list[Event] = []

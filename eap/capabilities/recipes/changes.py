@@ -47,7 +47,7 @@ async def keep_checking(tool: Tool) -> NoReturn:
             await unchecked.added.wait()
             continue
         name, changes = names[0], unchecked.changes[names[0]]
-        for meant in await tool.record[Library].managed_near(tool.config.of(Recipes).name_of(name)):
+        for meant in tool.record[Library].managed_near(tool.config.of(Recipes).name_of(name)):
             try:
                 if result := await tool.record[Checks].check(tool, meant):
                     tool.record[Checks].tell(result)

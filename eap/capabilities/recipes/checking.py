@@ -27,7 +27,7 @@ from eap.secs.datasets import TransferRefused
 from eap.secs.errors import SecsError
 
 UNREADABLE: Final = (GemError, TransactionFailed, TransferRefused, SecsError, BodyError, Failure)
-_KEPT_COPIES: Final = 8
+_KEPT_COPIES: Final = 3
 
 
 def parameters_of(recipe: Recipe, config: ToolConfig) -> Parameters:
@@ -66,7 +66,9 @@ async def read_variables(tool: Tool, names: list[str]) -> Parameters:
         raise GemError(f"the tool's file no longer has the variable `{gone[0]}`")
     for constant, kind in ((False, (1, 3)), (True, (2, 13))):
         if some := [name for name in names if declared[name].constant == constant]:
-            values = named_values(call, some, await tool.ask(*kind, call.vids([*some])), "the reply")
+            values = named_values(
+                call, some, await tool.ask(*kind, call.vids([*some]), at_once=True), "the reply"
+            )
             if silent := [name for name, value in values.items() if value is None]:
                 raise GemError(f"the tool gives no value for {', '.join(silent)}")
             found.update({name: as_parameter(value) for name, value in values.items()})
@@ -104,6 +106,7 @@ class Checks(RecipeChecks):
         self._copies: dict[str, Recipe] = {}
         """As uploaded, while we would have heard of a change."""
         self._changes = 0
+        self._compared: dict[str, tuple[object, tuple[list[dict[str, Any]], list[str]]]] = {}
 
     def forget(self) -> None:
         self._copies.clear()
@@ -127,8 +130,9 @@ class Checks(RecipeChecks):
     async def _copy(self, tool: Tool, name: str, form: str, large: bool | None, afresh: bool) -> Recipe:
         if not afresh and name in self._copies and self._hears_of_changes():
             return self._copies[name]
-        before, actual = self._changes, await transfers.upload(tool, name, form, large)
-        self.record[Library].add(actual, "check")
+        before, actual = self._changes, await transfers.upload(tool, name, form, large, at_once=not afresh)
+        if actual != self._copies.get(name):
+            self.record[Library].add(actual, "check")
         if before == self._changes:
             self._copies = dict([*self._copies.items(), (name, actual)][-_KEPT_COPIES:])
         return actual
@@ -151,7 +155,11 @@ class Checks(RecipeChecks):
             actual = await self._copy(
                 tool, name, approved.form if approved else config.of(Recipes).form, large, afresh
             )
-            more, texts = await asyncio.to_thread(_compare, approved, actual, limits, config)
+            # An unchanged body need not be taken apart again.
+            if self._compared.get(name, (None,))[0] != (key := (approved, actual, limits)):
+                compared = await asyncio.to_thread(_compare, approved, actual, limits, config)
+                self._compared = dict([*self._compared.items()][-_KEPT_COPIES:]) | {name: (key, compared)}
+            more, texts = self._compared[name][1]
             out += more
         texts = [*(each["text"] for each in out), *texts]
         main = approved or actual
@@ -185,7 +193,7 @@ class Checks(RecipeChecks):
     async def violations(
         self, tool: Tool, ordered: str | None, selected: str | None
     ) -> list[tuple[str, str]]:
-        names = [ordered] if ordered else await self.record[Library].managed()
+        names = [ordered] if ordered else self.record[Library].managed()
         if not ordered and selected:
             names = [selected] if selected in names else [each for each in names if self.fits(each, selected)]
         elif not ordered and names:

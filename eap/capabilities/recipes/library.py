@@ -21,6 +21,7 @@ _LIMITS: Final = (
     "SELECT revision, time, limits FROM recipe_limits WHERE library = ? AND name = ? ORDER BY 1 DESC"
 )
 _SHOWN_REVISIONS: Final = 100
+_KEPT_BODIES: Final = 3
 
 
 class Recipe(Struct, frozen=True):
@@ -56,6 +57,7 @@ class Library(ToolState):
     def __init__(self, record: ToolRecord) -> None:
         super().__init__(record)
         self._store, self.name = record.store, record.config.of(Recipes).library or record.id
+        self._recent: dict[tuple[str, int], Recipe | None] = {}
 
     def add(self, recipe: Recipe, source: str) -> None:
         """A new version, unless the recipe has had this content before."""
@@ -91,18 +93,17 @@ class Library(ToolState):
             for row in rows
         ]
 
-    async def managed(self) -> list[str]:
-        """The names that have an approved version, or limits."""
-        await self._store.writer.commit()
+    def managed(self) -> list[str]:
+        """The names that have an approved version, or limits. The ops that change those await their commit."""
         sql = (
             "SELECT name FROM recipe_versions WHERE library = ?1 AND approved IS NOT NULL"
             " UNION SELECT name FROM recipe_limits WHERE library = ?1"
         )
-        return [name for (name,) in await self._store.rows(sql, self.name)]
+        return [name for (name,) in self._store.read_now(lambda db: db.execute(sql, (self.name,)).fetchall())]
 
-    async def managed_near(self, name: str) -> list[str]:
+    def managed_near(self, name: str) -> list[str]:
         """This name, or else those that the tool may mean by it."""
-        names = await self.managed()
+        names = self.managed()
         return [name] if name in names else [each for each in names if is_near(each, name)]
 
     def set_limits(self, name: str, limits: Limits) -> None:
@@ -122,15 +123,18 @@ class Library(ToolState):
         ]
 
     async def standard(self, name: str) -> tuple[Recipe | None, Limits | None]:
-        """The approved version and the limits in force, as of one moment."""
-        await self._store.writer.commit()
-
-        def query(db: Any) -> tuple[Recipe | None, Limits | None]:
-            row = db.execute(f"{_LIMITS} LIMIT 1", (self.name, name)).fetchone()
-            limits = json.decode(row[2], type=Limits) if row else Limits()
-            return self._read(db, name, None), None if limits == Limits() else limits
-
-        return await self._store.read(query)
+        """The approved version and the limits in force. A start waits for this, so a body is read only once."""
+        sql = "SELECT version FROM recipe_versions WHERE library = ? AND name = ? AND approved IS NOT NULL"
+        version, row = self._store.read_now(
+            lambda db: [
+                db.execute(each, (self.name, name)).fetchone() for each in (sql, f"{_LIMITS} LIMIT 1")
+            ]
+        )
+        limits = json.decode(row[2], type=Limits) if row else Limits()
+        if version and (name, version[0]) not in self._recent:
+            read = {(name, version[0]): await self.get(name, version[0])}
+            self._recent = dict([*self._recent.items()][-_KEPT_BODIES:]) | read
+        return self._recent[name, version[0]] if version else None, None if limits == Limits() else limits
 
     async def version_of(self, recipe: Recipe) -> dict[str, Any]:
         key = (recipe.hash, recipe.form)
@@ -139,13 +143,14 @@ class Library(ToolState):
     async def get(self, name: str, version: int | None = None) -> Recipe | None:
         """Without a version, the approved one."""
         await self._store.writer.commit()
-        return await self._store.read(lambda db: self._read(db, name, version))
-
-    def _read(self, db: Any, name: str, version: int | None) -> Recipe | None:
         sql = (
             "SELECT form, content, extra FROM recipe_versions JOIN recipe_contents USING (hash, form)"
             " WHERE library = ?1 AND name = ?2 AND iif(?3 IS NULL, approved IS NOT NULL, version = ?3)"
         )
-        for form, content, extra in db.execute(sql, (self.name, name, version)).fetchall():
-            return Recipe(name, form, decode(content, ANY_SIZE) or L(), decode(extra, ANY_SIZE) or L())
-        return None
+
+        def query(db: Any) -> Recipe | None:
+            for form, content, extra in db.execute(sql, (self.name, name, version)).fetchall():
+                return Recipe(name, form, decode(content, ANY_SIZE) or L(), decode(extra, ANY_SIZE) or L())
+            return None
+
+        return await self._store.read(query)

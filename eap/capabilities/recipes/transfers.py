@@ -33,7 +33,7 @@ _OFFER_LARGE: Final = {
 _ASK_FOR: Final = {"unformatted": (7, 5), "formatted": (7, 25), "stream15": (15, 31)}
 
 
-async def upload(tool: Tool, name: str, form: str, large: bool | None) -> Recipe:
+async def upload(tool: Tool, name: str, form: str, large: bool | None, *, at_once: bool = False) -> Recipe:
     spelled = tool.config.of(Recipes).ppid(name)
     ppid = tool.text(spelled)
     if tool.config.of(Recipes).large if large is None else large:
@@ -44,7 +44,7 @@ async def upload(tool: Tool, name: str, form: str, large: bool | None) -> Recipe
             await tool.wait_for(("data set", ppid.data), "the tool's offer of the data set (S13F1)")
         recipe = await fetch_large(tool, ppid, form)
     else:
-        reply = await tool.ask(*_ASK_FOR[form], ppid)
+        reply = await tool.ask(*_ASK_FOR[form], ppid, at_once=at_once)
         if (
             form == "stream15"
             and not (ack := read_status(tool, "RMACK", fields(reply, 4, "S15F32")[3])[0]).accepted

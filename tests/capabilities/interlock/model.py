@@ -141,6 +141,7 @@ class Sequence:
                 True,
                 {"since": self.now, "was_right": not self.wrong(), "was_wrong": bool(self.wrong())},
             )
+            self.wrong_since = None
             self.log("TOOL starts", self.recipe, self.wrong())
             if self.setting.tells_lot_start and self.order and self.recipe == self.order.recipe:
                 self.emit("lot.started", lot=self.order.lot)
@@ -254,6 +255,7 @@ class Sequence:
 
     def tick(self):
         self.now += TICK
+        self.watch()
         if not self.is_up and not self.is_on("drop"):
             spooled, self.spool = self.spool, []
             for each in spooled:
