@@ -3,6 +3,7 @@
 import json
 import socket
 import threading
+from collections import defaultdict
 
 import paho.mqtt.client as paho
 
@@ -20,7 +21,8 @@ class Mes:
     def __init__(self, broker, topic="#", prepare=lambda client: None):
         self.messages = []
         self.responses = []
-        self._events = []
+        self._events = defaultdict(list)
+        """By type, and all under None: tests ask 200 times a second."""
         self._last = {}
         version = paho.MQTTv311 if broker.embedded else paho.MQTTv5
         self.client = paho.Client(paho.CallbackAPIVersion.VERSION2, protocol=version)
@@ -51,7 +53,8 @@ class Mes:
         self.messages.append(message)
         self._last[message.topic] = payload
         if "specversion" in payload:
-            self._events.append(payload)
+            for type in (None, payload["type"].removeprefix("eap.")):
+                self._events[type].append(payload)
         elif "/response/" in message.topic:
             self.responses.append(payload)
 
@@ -61,9 +64,8 @@ class Mes:
     def events(self, type=None, **data):
         return [
             event
-            for event in list(self._events)
-            if type in (None, event["type"].removeprefix("eap."))
-            and all(event["data"].get(key) == value for key, value in data.items())
+            for event in list(self._events.get(type, ()))
+            if all(event["data"].get(key) == value for key, value in data.items())
         ]
 
     async def wait(self, type, count=1, **data):

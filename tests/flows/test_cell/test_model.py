@@ -22,7 +22,7 @@ def test_no_sequence_ends_wrongly(first):
 def test_jams_in_gaps_give_no_unit_anothers_bin_and_lose_none(monkeypatch):
     weights = {"jam": 5, "drop": 3, "crash": 2, "offline": 2, "lose_handler_event": 3, "time_out": 1}
     monkeypatch.setattr(faults, "ALL", weights)
-    seeds = [671, 7403, 7605, 7941, 13613, *range(200)]
+    seeds = [3186, 5157, 6908, 30305, 33944, *range(200)]
     assert run(Sequence, seeds)[1] == {}
     monkeypatch.setattr(sockets, "_may_be_swapped", lambda *_: False)
     monkeypatch.setattr(sockets, "note_unannounced", lambda *_: None)
