@@ -5,12 +5,11 @@ from typing import Annotated, Any, Final
 
 from eap.config.fields import Lower, Section
 from eap.events.arguments import Arguments, Refusal
-from eap.events.model import stamp
+from eap.events.model import read_moment, stamp
 from eap.host.arrival import Answer, Arrival
 from eap.host.capability import Capability, Step
 from eap.host.errors import Declined, Refused, Unsupported
 from eap.host.op import Call, Ops, outcome
-from eap.host.request_json import read_moment
 from eap.host.tool import Tool
 from eap.secs.items import A, Item
 from eap.secs.times import TimeForm, read_time, write_time

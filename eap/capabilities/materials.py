@@ -85,7 +85,7 @@ class Materials(Consumables):
         found += [
             f"{id} is mounted, and is not registered"
             for id in mounted
-            if saved.registered and id not in saved.registered
+            if id not in saved.registered and (saved.registered or "material" in self.record.config.allow)
         ]
         for kind, pattern in wanted.items():
             ids = [id for id, each in mounted.items() if each.kind == kind]

@@ -99,6 +99,10 @@ class Cell:
     def state(self) -> dict[str, Any]:
         return {"tool": self.id, "flow": self.config.flow, "parts": self.config.parts, **self._shown}
 
+    def takes_expires(self, op: str, arguments: dict[str, Any]) -> bool:
+        """Without one of these, it is a request as release 0.1.0 took it, whose `expires` is its time limit."""
+        return op == "material" and not arguments.keys().isdisjoint(("kind", "not_before", "mounted"))
+
     async def perform(self, op: str, arguments: dict[str, Any], begin: Begin, allowed: bool) -> Any:
         if op == "history":
             return await history(self.journal.store, read_arguments(History, arguments).substrate)

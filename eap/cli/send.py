@@ -48,7 +48,7 @@ def send(
         expires = stamp(datetime.now(UTC) + timedelta(seconds=timeout))
         request = {
             "id": id or f"send-{secrets.token_hex(8)}",
-            "expires": expires,
+            **({} if op == "material" else {"expires": expires}),  # there it is the material's own
             **_read_arguments(arguments or []),
         }
         run_until_signal(lambda stop: _exchange(station, target, op, request, timeout, stop))

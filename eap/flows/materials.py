@@ -1,18 +1,16 @@
 """Materials and jigs, of a tool or a carrier cell: their usage against a warning and a limit, and their time."""
 
-from datetime import datetime
 from typing import Annotated, Any, Final, Literal
 
 from msgspec import UNSET, Meta, Struct, UnsetType
 
 from eap.events.arguments import Arguments, Refusal
-from eap.events.model import Event, stamp_ms, to_ms
+from eap.events.model import Event, read_moment, stamp_ms, to_ms
 from eap.events.reports import Reading
 
 MAX_MATERIALS: Final = 500
 
 Text = Annotated[str, Meta(min_length=1, max_length=200, pattern=r"\S")]
-Moment = Annotated[datetime, Meta(tz=True)]
 
 
 class Material(Arguments):
@@ -22,9 +20,14 @@ class Material(Arguments):
     limit: float | None = None
     counts_down: bool = False
     kind: Text | None = None
-    not_before: Moment | UnsetType | None = UNSET
-    expires: Moment | UnsetType | None = UNSET
+    not_before: str | UnsetType | None = UNSET
+    expires: str | UnsetType | None = UNSET
     mounted: bool | None = None
+
+    def __post_init__(self) -> None:
+        for name, given in (("not_before", self.not_before), ("expires", self.expires)):
+            if isinstance(given, str) and read_moment(given) is None:
+                raise ValueError(f"`{name}` must be a time with its offset, like 2030-01-02T03:04:05Z")
 
 
 class Usage(Struct):
@@ -72,7 +75,7 @@ class Stock:
         usage.kind = order.kind or usage.kind
         for name, given in (("not_before_ms", order.not_before), ("expires_ms", order.expires)):
             if given is not UNSET:
-                setattr(usage, name, given and to_ms(given))
+                setattr(usage, name, (moment := read_moment(given)) and to_ms(moment))
         if order.mounted is not None:
             self._mount(usage, tool if order.mounted else None)
         return self._judge(id, usage)

@@ -44,6 +44,9 @@ class Target(Protocol):
         `allowed`: it needs no `allow`.
         """
 
+    def takes_expires(self, op: str, arguments: dict[str, Any]) -> bool:
+        """Whether `expires` is an argument of this op, and not the request's own time limit."""
+
 
 class Dispatcher:
     def __init__(self, requests: Requests, targets: Mapping[str, Target], max_bytes: int) -> None:
@@ -122,7 +125,8 @@ class Dispatcher:
                     await asyncio.sleep(0.02)
 
     async def _admit(self, request: Request, objection: Objection | None = None) -> int:
-        arguments = (request.op, request.payload, self._max_bytes)
+        target = self._targets.get(request.target)
+        arguments = (request.op, request.payload, self._max_bytes, target.takes_expires if target else None)
         large = len(request.payload) > LARGE_BODY
         parsed = await asyncio.to_thread(read_request, *arguments) if large else read_request(*arguments)
         if parsed.digest is None:

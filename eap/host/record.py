@@ -111,6 +111,11 @@ class ToolRecord:
         self.orders |= changes
         self.remember("orders", self.orders)
 
+    def note_stop(self) -> None:
+        self.stops += 1
+        for hook in self._on_change:
+            hook()
+
     def changed(self) -> None:
         self.show()
         for hook in self._on_change:

@@ -4,10 +4,13 @@ import hashlib
 import json
 import math
 import re
+from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any, Final
 
 import msgspec
+
+from eap.events.model import read_moment
 
 MAX_DEPTH: Final = 32
 MAX_ID_LENGTH: Final = 200
@@ -30,7 +33,12 @@ class RequestBody(msgspec.Struct):
         return f"it expired at {self.expires.isoformat()}"
 
 
-def read_request(op: str, payload: bytes, max_bytes: int) -> RequestBody:
+def read_request(
+    op: str,
+    payload: bytes,
+    max_bytes: int,
+    takes_expires: Callable[[str, dict[str, Any]], bool] | None = None,
+) -> RequestBody:
     try:
         if len(payload) > max_bytes:
             raise ValueError(
@@ -53,7 +61,8 @@ def read_request(op: str, payload: bytes, max_bytes: int) -> RequestBody:
         return RequestBody(
             found[1].decode() if found else None, problem=f"the request is no usable JSON: {cause}"
         )
-    id, expires = body.pop("id", None), body.pop("expires", None)
+    id = body.pop("id", None)
+    expires = None if takes_expires and takes_expires(op, body) else body.pop("expires", None)
     if type(id) not in (str, int) or not 0 < len(str(id)) <= MAX_ID_LENGTH:
         return RequestBody(
             problem=f"a request needs an `id`: a text of 1 to {MAX_ID_LENGTH} characters, used once"
@@ -66,14 +75,6 @@ def read_request(op: str, payload: bytes, max_bytes: int) -> RequestBody:
         if parsed.expires is None:
             parsed.problem = "`expires` must be a time with its offset, like 2030-01-02T03:04:05Z"
     return parsed
-
-
-def read_moment(text: Any) -> datetime | None:
-    try:
-        moment = datetime.fromisoformat(text)
-    except (TypeError, ValueError):
-        return None
-    return moment if moment.tzinfo else None
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

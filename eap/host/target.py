@@ -29,6 +29,10 @@ class ToolTarget:
             raise Refusal(f"there is no op `{name}`. {suggest(name, ops)}")
         return ops[name]
 
+    def takes_expires(self, op: str, arguments: dict[str, Any]) -> bool:
+        declared = self.host.record.capabilities.ops.get(op)
+        return declared is not None and "expires" in declared.arguments.__struct_fields__
+
     async def perform(self, op: str, arguments: dict[str, Any], begin: Begin, allowed: bool) -> Any:
         record, declared = self.host.record, self._op(op)
         if (
@@ -44,7 +48,8 @@ class ToolTarget:
         async with self._queue.take(urgent) if declared.queued else contextlib.nullcontext():
             await self._wait_for(declared.needs, connection)
             await begin()
-            record.stops += bool(urgent)
+            if urgent:
+                record.note_stop()
             if problem := self._problem(declared.needs, connection):
                 raise Refusal(problem)
             try:

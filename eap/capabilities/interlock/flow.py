@@ -27,17 +27,22 @@ from eap.flows.evidence import QUESTION
 from eap.flows.flow import Answered, Heard, Input, Order, Presence, Step
 
 MAX_HOLDS: Final = 100
+STOP_SENT: Final = "a stop was sent"
 _OF_LOTS: Final = ("lot.started", "lot.completed", "lot.requested")
 _OF_RECIPES: Final = ("recipe.changed", "recipe.selected", "constant.changed")
 _MAX_ROUNDS: Final = 10
 
 
-def matters(state: State, reading: Reading) -> bool:
+def matters(setting: Setting, state: State, reading: Reading) -> bool:
     """Most of a tool's events change nothing here, and should cost nothing."""
     type, shown = reading.event.type, reading.first("process_state")
     if type in (*_OF_LOTS, *_OF_RECIPES):
         return True
-    return shown is not None and (type == "process.changed" or str(shown) != state.process_state)
+    return shown is not None and (_tells_change(setting, reading) or str(shown) != state.process_state)
+
+
+def _tells_change(setting: Setting, reading: Reading) -> bool:
+    return reading.event.type == "process.changed" or reading.event.data.get("name") in setting.state_events
 
 
 def step(setting: Setting, state: State, input: Input, now_ms: int) -> Step[State]:
@@ -49,6 +54,8 @@ def step(setting: Setting, state: State, input: Input, now_ms: int) -> Step[Stat
         _on_answered(turn, input)
     elif isinstance(input, Presence):
         _on_presence(turn, input)
+    elif isinstance(input, Order) and input.op == STOP_SENT:
+        lots.on_others_stop(turn)
     elif isinstance(input, Order):
         result = _obey(turn, input)
     for _ in range(_MAX_ROUNDS):
@@ -74,6 +81,9 @@ def _on_presence(turn: Turn, presence: Presence) -> None:
     elif not was_ready:
         turn.look()
         _look_again(turn)
+        may_run = state.last_shown == "start" or (state.holds and state.last_shown != "stop")
+        if may_run and not turn.setting.can_be_asked and not state.check:
+            guard.begin_check(turn, "found")
 
 
 def _on_heard(turn: Turn, heard: Heard) -> None:
@@ -87,18 +97,21 @@ def _on_heard(turn: Turn, heard: Heard) -> None:
         type == "lot.completed"
         and lot
         and is_ours
-        and (lot.phase == "running" or (named and lot.phase == "starting"))
+        and (lot.phase == "running" or lot.started_early or (named and lot.phase == "starting"))
     ):
         lots.end(turn)
     shown = reading.first("process_state") if turn.setting.running_states else None
     runs = shown is not None and is_among(shown, turn.setting.running_states)
+    if shown is not None or (type in ("lot.started", "lot.completed") and not turn.setting.running_states):
+        is_start = runs or (shown is None and type == "lot.started")
+        state.last_shown = ("spooled start" if heard.spooled else "start") if is_start else "stop"
     if heard.spooled:  # history stops nothing
         if runs and lot and lot.phase == "starting":
             lots.begin(turn)
         return
     if shown is not None:
         # The same state, told as a change, means that we have missed one in between.
-        is_again = type == "process.changed" and str(shown) == state.process_state
+        is_again = _tells_change(turn.setting, reading) and str(shown) == state.process_state
         state.process_state = str(shown)
         if turn.is_asked(turn.setting.tool):
             turn.look()  # the answer on its way may be older than this
@@ -114,7 +127,7 @@ def _on_heard(turn: Turn, heard: Heard) -> None:
             turn.show(f"Lot {named or ''} refused: {problem}")
     elif type in _OF_RECIPES:
         lots.doubt(turn)
-        if state.running or state.check:
+        if turn.seems_to_run or state.check:
             guard.begin_check(turn, type)
 
 
@@ -122,7 +135,7 @@ def _note_running(
     turn: Turn, runs: bool, cause: str, is_again: bool = False, recipes: list[str] | None = None
 ) -> None:
     state, ran = turn.state, turn.state.running
-    state.running = runs
+    state.running, state.last_shown = runs, "start" if runs else "stop"
     if runs and (not ran or is_again):
         guard.begin_check(turn, cause, None, recipes)
     elif not runs and (ran is not False or state.stopping):
@@ -180,7 +193,13 @@ def _obey(turn: Turn, order: Order) -> dict[str, Any]:
 
 
 def _end_lot(turn: Turn) -> dict[str, Any]:
-    if (lot := turn.state.lot) is None:
+    state = turn.state
+    was_unsure = state.running is None and state.last_shown in ("start", "spooled start")
+    if was_unsure:
+        state.last_shown = None  # whoever ends it has looked
+    if (lot := state.lot) is None:
+        if was_unsure and not turn.setting.can_be_asked:
+            return {"lot": None}
         raise Refusal("no lot is under way")
     if lot.phase == "running":
         turn.publish("lot.completed")

@@ -15,6 +15,7 @@ _TRIES: Final = 3
 """Within `stop_timeout`. After the alarm there is one in each."""
 _SURE_SECONDS: Final = 1
 """How long a stop that is certain waits for the other findings."""
+_EARLIER_KEPT: Final = 20
 _STARTS: Final = {"start", "lot.started"}
 
 
@@ -25,13 +26,23 @@ def begin_check(turn: Turn, cause: str, lot: str | None = None, recipes: list[st
     if before:
         state.check.lot, state.check.timer = lot or before.lot, before.timer
         state.check.cause = before.cause if before.cause in _STARTS and cause not in _STARTS else cause
-    if state.stopping:
-        state.stopping.wanted = False
+        if cause in _STARTS:  # or runs that are shorter than an upload would never be judged
+            state.check.earlier = [*before.earlier, *filter(None, [before.ticket])][:_EARLIER_KEPT]
+    if stopping := state.stopping:
+        stopping.wanted = False
+        state.check.has_stop = bool(stopping.ticket) and _is_same_start(state.verdict, cause)
     turn.look()
+
+
+def _is_same_start(verdict: Verdict | None, cause: str) -> bool:
+    """A lot's start and the state that goes with it are one start."""
+    return bool(verdict and verdict.same_run and {verdict.cause, cause} == _STARTS)
 
 
 def on_stopped(turn: Turn) -> None:
     state = turn.state
+    if state.lot and state.lot.phase == "running":
+        state.lot.own_start_ms = None
     if state.verdict and state.verdict.same_run:
         state.verdict = replace(state.verdict, same_run=False)
     if state.check and state.check.cause not in _STARTS:
@@ -46,19 +57,34 @@ def on_stopped(turn: Turn) -> None:
 
 def on_answer(turn: Turn, answered: Answered) -> None:
     state, action = turn.state, answered.action
-    if state.check and state.check.ticket == action.about:
-        if answered.status == "ok":
-            _decide(turn, state.check, [(check, text) for check, text in answered.result])
-        elif turn.link.ready:
-            _decide(turn, state.check, [("unknown", f"the recipe could not be checked: {answered.error}")])
+    check, is_ok = state.check, answered.status == "ok"
+    if check and action.about in (check.ticket, *check.earlier):
+        found = [(kind, text) for kind, text in answered.result] if is_ok else []
+        found += [] if is_ok else [("unknown", f"the recipe could not be checked: {answered.error}")]
+        if action.about != check.ticket:
+            is_same = check.sight and check.sight.recipes[:1] == [action.arguments["selected"]]
+            if is_same and (out := [each for each in found if each[0] == "parameter"]):
+                _decide(turn, check, out)
+        elif is_ok or turn.link.ready:
+            # Some tools upload only when idle. For our own start we have read it a moment ago.
+            is_read = (
+                lots.is_own_start(turn) and state.lot and action.arguments["ordered"] == state.lot.recipe
+            )
+            _decide(turn, check, [each for each in found if not (is_read and each[0] == "unknown")])
     elif action.op in ("stop", "release"):
-        if answered.status != "ok":
+        if not is_ok:
             turn.publish(
                 "interlock.steps_failed", steps=action.op, status=answered.status, error=answered.error
             )
         if state.stopping and state.stopping.ticket == action.about:
             state.stopping.ticket = None
             turn.look()
+            if is_ok and not turn.setting.running_states:
+                state.last_shown = None  # it will never show more than this
+            elif not is_ok and check:
+                check.has_stop = False
+            elif not is_ok and state.verdict and state.verdict.cause == "both":
+                begin_check(turn, "retry")  # it may have come before the tool ran
 
 
 def advance(turn: Turn) -> None:
@@ -77,7 +103,7 @@ def end_bypass(turn: Turn) -> None:
     if bypass := turn.state.bypass:
         turn.state.bypass = None
         turn.publish("interlock.bypass_ended", reason=bypass.reason)
-        if turn.state.running:
+        if turn.seems_to_run and turn.link.ready:
             begin_check(turn, "bypass_ended")
 
 
@@ -106,8 +132,9 @@ def _judge(turn: Turn, check: Check, sight: Sight) -> None:
     """What one look can tell comes first, so that such a stop waits for no upload."""
     state, recipes = turn.state, sight.recipes or check.recipes
     lot, found = None if turn.setting.is_exempt(recipes) else state.lot, []
-    # Until its own event of a lot's start, a tool may still show the lot before.
-    named = check.lot or (None if turn.setting.tells_lot_start and sight.lot == state.last_lot else sight.lot)
+    # A tool may still show the lot before: until its own event of a lot's start, or if we have started it.
+    may_be_stale = turn.setting.tells_lot_start or bool(lot and lot.started_by_us)
+    named = check.lot or (None if may_be_stale and sight.lot == state.last_lot else sight.lot)
     wrong_lot = [] if turn.setting.is_exempt(recipes) else _wrong_lot(turn, named)
     # Without its recipe we cannot tell whether it needs a lot.
     may_be_exempt = not (recipes or named) and turn.setting.interlock and turn.setting.interlock.exempt
@@ -149,12 +176,10 @@ def _decide(turn: Turn, check: Check, found: list[Violation]) -> None:
     state.check, found = None, [*turn.held(), *found][:MAX_VIOLATIONS]
     if setting.interlock is None:
         return
-    is_same = bool(before and before.same_run and before.violations == found)
-    # A lot's start and the state that goes with it are one start.
-    is_told = (
-        is_same
-        and before
-        and (check.cause == "retry" or (not found and {before.cause, check.cause} == _STARTS))
+    is_told = bool(before and before.violations == found) and (
+        check.has_stop
+        or _is_same_start(before, check.cause)
+        or (check.cause == "retry" and before and before.same_run)
     )
     enforced = bool(found) and setting.enforces
     if not is_told:
@@ -164,19 +189,23 @@ def _decide(turn: Turn, check: Check, found: list[Violation]) -> None:
         )
         if found:
             violations = [{"check": kind, "text": text} for kind, text in found]
-            turn.publish("interlock.violated", **about, enforced=enforced, violations=violations)
+            turn.publish(
+                "interlock.violated", **about, enforced=enforced and setting.can_stop, violations=violations
+            )
         else:
             turn.publish("interlock.skipped" if state.bypass else "interlock.passed", **about)
     state.verdict = Verdict(
         turn.now_ms,
         "both" if is_told and check.cause != "retry" else check.cause,
         found,
-        enforced,
+        enforced and setting.can_stop,
         bool(state.bypass and not found),
     )
     reason = "; ".join(text for _, text in found)
     if not enforced:
         state.stopping = None
+    elif check.has_stop and (state.stopping or not state.running):
+        pass
     elif state.running is False and check.cause != "lot.started":
         turn.show(f"Do not run: {reason}")  # it has stopped by itself
         on_stopped(turn)
@@ -199,7 +228,9 @@ def _enforce(turn: Turn, stopping: Stopping) -> None:
         stopping.wanted, stopping.sent_ms = False, turn.now_ms
         stopping.ticket = turn.send_steps("stop", stopping.reason) if turn.setting.can_stop else None
         if is_first:
-            turn.show(f"Stopped by the host: {stopping.reason}")
+            turn.show(
+                f"{'Stopped by the host' if turn.setting.can_stop else 'Do not run'}: {stopping.reason}"
+            )
     elif stopping.ticket is None and (turn.setting.running_states or not stopping.alarmed):
         pause = seconds if stopping.alarmed else seconds / _TRIES
         # It is checked afresh first: it may have stopped and started unheard, and rightly so.

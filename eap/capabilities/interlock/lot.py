@@ -53,10 +53,23 @@ def fail(turn: Turn, *problems: str, outcome: str = "failed", quietly: bool = Fa
 
 def begin(turn: Turn, *, told: bool = False) -> None:
     """The tool works on it. `told`: by its own event of a lot's start."""
-    if (lot := turn.state.lot) and lot.phase not in ("waiting", "running"):
+    if (lot := turn.state.lot) and told and lot.phase in PREPARING:
+        lot.started_early = True
+    elif lot and lot.phase not in ("waiting", "running"):
         _enter(lot, "running")
         if not told and not turn.setting.tells_lot_start:
             turn.publish("lot.started")
+
+
+def is_own_start(turn: Turn) -> bool:
+    since = turn.state.lot.own_start_ms if turn.state.lot else None
+    return since is not None and 0 <= turn.now_ms - since <= _settings(turn).setup_timeout * 1000
+
+
+def on_others_stop(turn: Turn) -> None:
+    """Our start would undo it."""
+    if (lot := turn.state.lot) and lot.phase in PREPARING and _settings(turn).start:
+        fail(turn, "the tool has been sent a stop since")
 
 
 def end(turn: Turn) -> None:
@@ -65,7 +78,9 @@ def end(turn: Turn) -> None:
 
 def doubt(turn: Turn) -> None:
     """What was read or checked may no longer hold."""
-    if (lot := turn.state.lot) and lot.phase in PREPARING:
+    if lot := turn.state.lot:
+        lot.own_start_ms = None
+    if lot and lot.phase in PREPARING:
         if lot.phase == "checking":
             lot.phase, lot.ticket = "read_back", None
         lot.sight = None
@@ -128,15 +143,28 @@ def advance(turn: Turn, lot: Lot) -> None:
 
 
 def _prepare(turn: Turn, lot: Lot, sight: Sight) -> None:
-    mode = _settings(turn).recipe
+    state, setting, mode = turn.state, turn.setting, _settings(turn).recipe
+    runs, starts = state.running or lot.started_early, bool(_settings(turn).start and lot.recipe)
+    # Our start would leave the tool with that lot, and so be stopped.
+    keeps_lot = starts and not (setting.start_names_lot or setting.tells_lot_start)
     wrong = turn.wrong_recipe(lot.recipe, sight.recipes, sight) if lot.recipe else []
     if problems := [*(text for _, text in turn.held()), *sight.materials]:
         fail(turn, *problems)
-    elif turn.state.running and wrong:
+    elif runs and wrong:
         fail(turn, "the tool is running", wrong[0][1])
+    elif (
+        not (runs or setting.can_be_asked)
+        and state.last_shown in ("start", "spooled start")
+        and (starts or mode != "check")
+    ):
+        fail(turn, "the tool has shown a start, and no stop since. If it stands still, send `lot_end` first")
+    elif keeps_lot and sight.lot not in (None, lot.id, state.last_lot):
+        fail(turn, f"the tool has the lot {sight.lot}")
     elif lot.phase == "looking":
         # A tool that runs the right recipe already is left as it is.
-        _enter(lot, "read_back" if mode == "check" or turn.state.running or not lot.recipe else mode)
+        _enter(lot, "read_back" if mode == "check" or runs or not lot.recipe else mode)
+    elif lot.phase in ("download", "select") and runs:
+        _enter(lot, "read_back")
     elif lot.phase in ("download", "select"):
         lot.tries, lot.ticket = lot.tries + 1, turn.send(f"recipe_{lot.phase}", name=lot.recipe)
     elif lot.problem and (wrong or mode == "download"):
@@ -160,11 +188,11 @@ def _make_ready(turn: Turn, lot: Lot) -> None:
         return
     _enter(lot, "ready")
     turn.publish("lot.ready", recipe=lot.recipe)
-    if turn.state.running:
+    if turn.state.running or lot.started_early:
         begin(turn)
     elif _settings(turn).start and lot.recipe:
         _enter(lot, "starting")
-        lot.ticket = turn.send_steps("start")
+        lot.ticket, lot.started_by_us, lot.own_start_ms = turn.send_steps("start"), True, turn.now_ms
 
 
 def _await_start(turn: Turn, lot: Lot) -> None:

@@ -5,10 +5,11 @@ from typing import Any, Final
 
 from eap.capabilities.interlock import flow
 from eap.capabilities.interlock.actions import carry_out
-from eap.capabilities.interlock.settings import Keys, has_event, stop_steps, tells_state
+from eap.capabilities.interlock.settings import Keys, fills, has_event, state_events, stop_steps, tells_state
 from eap.capabilities.interlock.state import State
 from eap.capabilities.interlock.turn import Setting
 from eap.clock import now_ms
+from eap.events.arguments import Arguments
 from eap.events.model import Event
 from eap.events.reports import Reading
 from eap.flows.flow import Action, Answered, Due, Heard, Input, Order, Presence, Step
@@ -16,6 +17,8 @@ from eap.host.state import Gap
 from eap.interfaces import ActiveAlarms, Holds, RecipeChecks
 
 NOT_STOPPED: Final = "interlock:not_stopped"
+_UNSELECTED: Final = ("looking", "download", "select", "read_back")
+"""Until its recipe is read back, we do not know on which one a lot runs."""
 _TURNS_TO_SEND: Final = 6
 _QUICK_ANSWER: Final = 0.004
 _LONGEST_SLEEP: Final = 10
@@ -33,16 +36,19 @@ class Interlock(Holds):
             keys.interlock,
             config.setting("detection.running", ()) if tells_state(config) else (),
             has_event(config, "lot.started"),
-            bool(stop_steps(config)),
+            any(each.op for each in stop_steps(config)),
             config.link.t3,
             self.record[RecipeChecks].fits,
+            bool(tells_state(config) and config.variable_with("process_state")),
+            state_events(config),
+            any("lot" in fills(each) for each in config.setting("lots.start", ())),
         )
         self._state = await self.record.recall("interlock", State, State())
         # The file may have changed since.
         self._state.lot = self._state.lot if keys.lots else None
         self._state.stopping = self._state.stopping if self._setting.enforces else None
         self._shown = flow.public(self._setting, self._state)
-        self._presence = Presence(config.id, False)
+        self._presence, self._stops = Presence(config.id, False), self.record.stops
         self._tasks: set[asyncio.Task[None]] = set()
         self._timer: asyncio.TimerHandle | None = None
 
@@ -86,6 +92,10 @@ class Interlock(Holds):
         if self._is_on and is_ready != self._presence.ready:
             self._presence = Presence(self.record.id, is_ready)
             self._feed(self._presence)
+        if self._stops != self.record.stops:
+            self._stops = self.record.stops
+            if all(each.op != "stop" for each in self._state.sent):
+                self._feed(Order(flow.STOP_SENT, Arguments()))
 
     def on_gap(self, gap: Gap) -> None:
         if gap == "unseen" and self._presence.ready:
@@ -98,7 +108,8 @@ class Interlock(Holds):
             if event.type == "lot.started":
                 event.data["lot"] = event.data["lot"] or lot.id
             if event.data["lot"] in (None, lot.id):
-                event.data |= {"recipe": lot.recipe, "quantity": lot.quantity, "attributes": lot.attributes}
+                recipe = None if lot.phase in _UNSELECTED else lot.recipe
+                event.data |= {"recipe": recipe, "quantity": lot.quantity, "attributes": lot.attributes}
 
     def after_reading(self, reading: Reading, time_ms: int) -> list[Event]:
         is_ours = reading.event.data.get("source") == "host"
@@ -106,7 +117,7 @@ class Interlock(Holds):
             not self._is_on
             or is_ours
             or self.record.cell is not None
-            or not flow.matters(self._state, reading)
+            or not flow.matters(self._setting, self._state, reading)
         ):
             return []
         return self._step(Heard(self.record.id, reading))

@@ -4,8 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from eap.config.expressions import places_in
 from eap.config.fields import Lower, Name, OneOrMany, Seconds, Section
-from eap.config.steps import FileStep, Steps
+from eap.config.steps import FileStep, Steps, texts_in
 from eap.config.tool import ToolConfig
 
 
@@ -40,6 +41,21 @@ def stop_steps(tool: ToolConfig) -> tuple[FileStep, ...]:
 
 def has_event(tool: ToolConfig, role: str) -> bool:
     return any(each.role == role for each in (*tool.events.values(), *tool.setting("messages", {}).values()))
+
+
+def state_events(tool: ToolConfig) -> frozenset[str]:
+    only_state = {tool.variable_with("process_state")}
+    return frozenset(
+        name
+        for name, each in tool.events.items()
+        if not each.role and (each.state or {*each.report} == only_state)
+    )
+
+
+def fills(step: FileStep) -> set[str]:
+    """The names in its braces."""
+    texts = () if step.op == "sml" else texts_in(step.arguments)
+    return {str(way[0]) for text in texts for way in places_in(text)}
 
 
 def tells_state(tool: ToolConfig) -> bool:

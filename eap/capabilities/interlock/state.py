@@ -77,6 +77,11 @@ class Lot(Struct):
     """What the tool has refused. It fails the lot unless the tool shows that it was not needed."""
     sight: Sight | None = None
     timer: Timer = field(default_factory=Timer)
+    started_early: bool = False
+    """The tool has told its start while we were still preparing it."""
+    started_by_us: bool = False
+    own_start_ms: int | None = None
+    """When we sent its start, on a full check, while nothing has put that check in doubt."""
 
 
 class Hold(Struct, frozen=True):
@@ -100,6 +105,10 @@ class Check(Struct):
     sight: Sight | None = None
     ticket: str | None = None
     timer: Timer = field(default_factory=Timer)
+    earlier: list[str] = []
+    """The tickets of starts that this one has followed before their answer came."""
+    has_stop: bool = False
+    """It is the second event of a start whose stop is on its way."""
 
 
 class Stopping(Struct):
@@ -132,6 +141,8 @@ class State(Evidence):
     bypass: Bypass | None = None
     running: bool | None = None
     process_state: str | None = None
+    last_shown: Literal["start", "spooled start", "stop"] | None = None
+    """Unlike `running`, it outlasts a gap, and a lot's own events count where the tool has no states."""
     check: Check | None = None
     stopping: Stopping | None = None
     verdict: Verdict | None = None
@@ -148,6 +159,7 @@ class State(Evidence):
             return bool(self.lot and self.lot.ticket == ticket and not self.holds)
         if kind == "stop":  # steps behind the stop itself, like LOCAL, follow even once it has stopped
             return not self.verdict or (
-                bool(self.verdict.violations) and not (self.check and self.check.cause != "retry")
+                bool(self.verdict.violations)
+                and not (self.check and self.check.cause != "retry" and not self.check.has_stop)
             )
         return kind != "release" or not self.holds

@@ -1,5 +1,6 @@
 """One step of the flow: its copy of the state, and what it publishes and sends."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -15,6 +16,7 @@ from eap.flows.flow import Action
 from eap.flows.waits import Timer, Wait, Waits
 
 _READ: Final = json.Decoder(State)
+_FOLDER: Final = re.compile(r"^.*[/\\]", re.DOTALL)
 SCREEN: Final = 160
 """The characters of one S10F3 that most tools take."""
 
@@ -31,6 +33,11 @@ class Setting:
     t3: float
     fits: Callable[[str, str], bool]
     """Whether a recipe that was ordered is the one that the tool reports."""
+    can_be_asked: bool = True
+    """Whether it runs."""
+    state_events: frozenset[str] = frozenset()
+    """Events that have no role, and tell nothing but a state."""
+    start_names_lot: bool = False
 
     @property
     def enforces(self) -> bool:
@@ -45,9 +52,8 @@ class Setting:
         patterns = self.interlock.exempt if self.interlock else ()
         return bool(recipes) and all(
             any(
-                fnmatchcase(name, each)
+                fnmatchcase(recipe if _FOLDER.search(each) else _FOLDER.sub("", recipe), each)
                 for each in patterns
-                for name in (recipe, recipe.replace("\\", "/").rpartition("/")[2])
             )
             or any(self.fits(each, recipe) for each in patterns)
             for recipe in recipes
@@ -60,6 +66,11 @@ class Turn(Inquiry):
         super().__init__(self.state, [setting.tool])
         self.link, self.waits = self.links[setting.tool], Waits(self, now_ms)
         self.events: list[Event] = []
+
+    @property
+    def seems_to_run(self) -> bool:
+        """It runs; or it cannot show that, and the last that we heard was a start."""
+        return bool(self.state.running) or (self.state.running is None and self.state.last_shown == "start")
 
     def questions_for(self, tool: str) -> list[str]:
         return ["look"]

@@ -75,6 +75,11 @@ async def read_variables(tool: Tool, names: list[str]) -> Parameters:
     return found
 
 
+def _stem(name: str) -> str:
+    """Without its folder, its case, and an extension of letters."""
+    return re.sub(r"^.*[/\\]|\.[a-z]{2,6}$", "", name.strip().lower())
+
+
 def _compare(
     approved: Recipe | None, actual: Recipe, limits: Limits | None, config: ToolConfig
 ) -> tuple[list[dict[str, Any]], list[str]]:
@@ -195,7 +200,11 @@ class Checks(RecipeChecks):
     ) -> list[tuple[str, str]]:
         names = [ordered] if ordered else self.record[Library].managed()
         if not ordered and selected:
+            managed = names
             names = [selected] if selected in names else [each for each in names if self.fits(each, selected)]
+            if not names and (alike := [each for each in managed if _stem(each) == _stem(selected)]):
+                fix = "Set `recipes.names.selected` to how the tool spells it"
+                return [("unknown", f"the recipe {selected} may be {alike[0]}. {fix}")]
         elif not ordered and names:
             return [("unknown", "the tool does not say which recipe it has")]
         found = []

@@ -32,8 +32,10 @@ class RecipeNames(Section):
         return pattern
 
     def fits(self, ordered: str, reported: str) -> bool:
+        """Either slash parts a folder, and `*/` may be no folder."""
         parts = (re.escape(each.replace("{name}", ordered.strip())) for each in self.selected.split("*"))
-        return re.fullmatch(".*".join(parts), reported.strip()[:_LONGEST]) is not None
+        pattern, name = ".*".join(parts).replace("\\\\", "/"), reported.strip()[:_LONGEST].replace("\\", "/")
+        return re.fullmatch(pattern, f"/{name}" if pattern.startswith(".*/") else name) is not None
 
 
 class BinaryField(Section):

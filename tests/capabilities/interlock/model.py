@@ -274,13 +274,13 @@ class Sequence:
                 self.to_host.append(answered)
             while self.to_host:
                 each = self.to_host.pop(0)
-                if isinstance(each, Answered) or flow.matters(self.state, each.reading):
+                if isinstance(each, Answered) or flow.matters(self.setting, self.state, each.reading):
                     self.feed(each)
         if self.is_up and self.now % (HEARTBEAT * 1000) == 0:
             reading = Reading(
                 Event("", {"reconciled": True}), {"process_state": ["RUN" if self.running else "IDLE"]}
             )
-            if flow.matters(self.state, reading):
+            if flow.matters(self.setting, self.state, reading):
                 self.feed(Heard("T", reading))
         if self.state.wake_ms is not None and self.now >= self.state.wake_ms:
             self.feed(Due())

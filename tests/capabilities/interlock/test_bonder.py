@@ -281,6 +281,40 @@ async def test_a_recipe_is_read_afresh_unless_the_tool_reports_its_changes(floor
     assert await violations(floor) == ["parameter"]
 
 
+async def test_expires_is_the_materials_own(floor):
+    tool = await bonder_with(floor, NO_LOTS)
+    told = await floor.do("material", material="EP-1", mounted=True, expires="2020-01-07T08:00+08:00")
+    assert told["expires"].startswith("2020-01-07T00:00")
+    tool.operator_starts()
+    assert await violations(floor) == ["material"]
+    assert "with its offset" in await floor.refusal("material", material="EP-1", expires="2030-01-07")
+
+
+async def test_a_stop_during_a_lots_set_up_is_not_undone_by_its_start(floor):
+    tool = await bonder_with(floor, BASE + "lots: {start: START}")
+    tool.commands.known["STOP"].run = lambda _: 0
+    await floor.do("lot", lot="L1", recipe="DA-02")
+    floor.send("command", {"id": "stop", "name": "STOP"})
+    assert "a stop since" in (await floor.mes.wait("lot.failed"))[0]["problems"][0]
+
+
+@pytest.mark.parametrize(
+    ("shown", "check"),
+    [
+        ("DA-01.rcp", "parameter"),
+        ("P\\DA-01.rcp", "parameter"),
+        ("P/DA-01.RCP", "unknown"),
+        ("da-01", "unknown"),
+    ],
+)
+async def test_a_recipe_under_another_spelling_is_no_pass(floor, shown, check):
+    tool = await bonder_with(floor, NO_LOTS.replace("{body:", '{names: {selected: "*/{name}.rcp"}, body:'))
+    await approve(floor)
+    tool.recipes.stored["DA-01"] = HOT
+    tool.operator_starts(shown)
+    assert await violations(floor) == [check]
+
+
 async def test_a_hold_does_not_wait_for_a_tool_that_will_not_be_read(floor):
     tool = await bonder_with(floor, NO_LOTS)
     tool.operator_starts()
@@ -298,6 +332,13 @@ async def test_a_hold_does_not_wait_for_a_tool_that_will_not_be_read(floor):
         (BASE + "interlock: {stop: STPO}", 2, "Did you mean `STOP`"),
         (BASE + "lots: {start: [{op: terminal, text: '{lots}'}]}", 2, "Did you mean `lot`"),
         ("profile: sim-bonder\nlots: {recipe: select}", 2, "no command selects"),
+        (BASE + "interlock: {stop: [{wait: 1}]}", 0, "has no command to stop it"),
+        (BASE + "interlock: {}\ndetection: {running: [RUN]}", 0, "has none of its states"),
+        (
+            "events: {Go: {id: 1, state: RUN}}\ndetection: {running: [RUN]}\ninterlock: {}",
+            0,
+            "that it has stopped",
+        ),
         ("lots: {}", 0, "cannot say which recipe"),
     ],
 )

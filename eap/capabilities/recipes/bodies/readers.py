@@ -35,7 +35,7 @@ Found = Iterator[tuple[str, str, Parameter]]
 MAX_TEXT: Final = 16 * 1024 * 1024
 _MAX_DEPTH: Final = 32
 _SECTION: Final = re.compile(r"\[([^\]]*)\]\s*(?:[;#].*)?")
-_COMMENT: Final = re.compile(r"""("[^"]*"|'[^']*')|\s(?:[;#]|//).*|(?<=[0-9])[;#](?![0-9]).*|;$""")
+_COMMENT: Final = re.compile(r"""("[^"]*"|'[^']*')|\s(?:;|#(?![0-9])|//).*|(?<=[0-9])[;#](?![0-9]).*|;$""")
 _NAMING: Final = ("name", "key", "id")
 
 
