@@ -5,6 +5,7 @@ from typing import Final
 from eap.capabilities.maps import messages, objects, ops, queries, settings, xml_messages
 from eap.capabilities.maps.genealogy.queries import Question, for_console, of_lot
 from eap.capabilities.maps.genealogy.stored import Genealogy
+from eap.capabilities.maps.served import Served
 from eap.capabilities.maps.stored import StoredMaps
 from eap.host.capability import Capability
 from eap.store.index import OneEvent
@@ -15,7 +16,7 @@ CAPABILITY: Final = Capability(
     variable_roles=("map", "x", "y", "source_substrate", "source_x", "source_y"),
     event_roles=("die.placed",),
     first_event_roles=("map.reported",),
-    states=(StoredMaps, Genealogy),
+    states=(StoredMaps, Served, Genealogy),
     messages={**messages.MESSAGES, **objects.MESSAGES, **xml_messages.MESSAGES},
     on_event={"map": xml_messages.read_reported},
     ops=ops.OPS,

@@ -108,7 +108,10 @@ class Codes(dict[str, str]):
         if self._kind in ("ascii", "text"):
             return self.row("".join(codes))
         width = WIDTHS[self._kind]
-        return "".join(self.row(each.lower().removeprefix("0x").rjust(width, "0")) for each in codes)
+        codes = [each.lower().removeprefix("0x") for each in codes]
+        return "".join(
+            self.row((each.lstrip("0") if len(each) % width else each).rjust(width, "0")) for each in codes
+        )
 
 
 def numbers_for(grid: Grid, allowed: range, without: Collection[str] = ()) -> dict[str, int]:

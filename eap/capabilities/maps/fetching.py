@@ -51,11 +51,13 @@ def _from_file(path: Path, substrate: str, settings: Maps, convert: Callable[[Gi
         raise MapError(f"{path}: {error}") from None
 
 
-async def fetch(tool: Tool, arrival: Arrival, substrate: str, convert: Callable[[Given], T]) -> T | Event:
+async def fetch(
+    tool: Tool, arrival: Arrival, substrate: str, convert: Callable[[Given], T], *, is_wafer: bool = True
+) -> T | Event:
     """The substrate's map in the form that the tool wants, or the event that says why not."""
     settings, stored = tool.config.of(Maps), tool.record[StoredMaps]
     # A wafer is used up wherever it was. A strip passes from tool to tool, and each has its own map of it.
-    use = await stored.last_use(substrate, anywhere=arrival.message.stream == 12)
+    use = await stored.last_use(substrate, anywhere=is_wafer)
     try:
         if given := await stored.newest(substrate, "given", after=use):
             return await asyncio.to_thread(convert, given)

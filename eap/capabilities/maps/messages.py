@@ -9,6 +9,7 @@ from eap.capabilities.maps.fetching import failed, fetch
 from eap.capabilities.maps.given import Given
 from eap.capabilities.maps.grid import Grid, MapError
 from eap.capabilities.maps.items import ARRAY, COORDINATES, FORMAT_NAMES, ROWS, optional_int
+from eap.capabilities.maps.served import Served
 from eap.capabilities.maps.settings import Maps
 from eap.capabilities.maps.stored import StoredMaps
 from eap.capabilities.maps.upload import Upload
@@ -63,6 +64,7 @@ async def _on_set_up_asked(tool: Tool, arrival: Arrival) -> Answer:
         return Answer(L(), [found])
     # The data must be of the map that this reply describes, even if the MES replaces it meanwhile.
     _keep(tool[_UnderWay].downloads, substrate, found[0])
+    tool.record[Served].keep(substrate, found[0].bins.meanings())
     return Answer(found[1])
 
 
@@ -119,10 +121,9 @@ async def _on_data(tool: Tool, arrival: Arrival) -> Answer:
         )
     if (upload := tool[_UnderWay].uploads.get(substrate)) is None:
         return Answer(B(2), [failed(tool, arrival, substrate, "no S12F1 has described it")])
-    if download := tool[_UnderWay].downloads.get(substrate):
-        upload.picked_by = Item(download.bins.format, download.bins.wanted)
+    meanings = tool.record[Served].of(substrate)
     try:
-        grid = await asyncio.to_thread(upload.add, format, arrival.item)
+        grid = await asyncio.to_thread(lambda: meanings.put_on(upload.add(format, arrival.item)))
     except (MapError, SecsError) as error:
         return Answer(B(1), [failed(tool, arrival, substrate, error)])
     about = await asyncio.to_thread(about_grid, grid)

@@ -2,11 +2,13 @@
 
 import re
 import string
+from collections.abc import Iterable
 from typing import Final
 
 from eap.capabilities.maps.bins import Palette, is_long_code
 from eap.capabilities.maps.formats.common import ASK_FOR_GOOD_BINS
 from eap.capabilities.maps.grid import Grid, MapError
+from eap.capabilities.maps.served import Meanings
 from eap.capabilities.maps.settings import Maps
 from eap.secs.items import TEXTS, Format, Item
 
@@ -34,12 +36,37 @@ class ToolBins:
         self.null = nulbc.data[:1] or self._own_null(own)
         if self.null in self.wanted:
             raise MapError("NULBC is also a bin to process, so the tool would pick where there is no die")
-        self.codes = self._assign(own, settings.pick == "file")
+        self._by_file = settings.pick == "file"
+        self.codes = self._assign(own, self._by_file)
         self.wanted = self.wanted or b"".join(self.codes[char] for char in grid.good_bins)
         self.codes[grid.null_bin] = self.null
 
     def is_wanted(self, char: str) -> bool:
         return char != self._grid.null_bin and (not self.wanted or self._is_named(self.codes[char]))
+
+    def meanings(self) -> Meanings:
+        grid, palette = self._grid, self._palette
+
+        def chars(codes: Iterable[bytes]) -> str:
+            each = b"".join(code for code in codes if len(code) == 1)
+            return "".join(
+                dict.fromkeys(
+                    each.decode("latin-1") if self.format is Format.A else map(palette.of_number, each)
+                )
+            )
+
+        is_judged = self._by_file and grid.good_only and grid.good_bins
+        good = (
+            [self.codes[char] for char in grid.good_bins]
+            if is_judged
+            else [bytes([each]) for each in self.wanted]
+        )
+        spared = [
+            char for char in self.counts if grid.name_of(char) in self.recoded and not self.is_wanted(char)
+        ]
+        names = {chars([self.codes[char]]): grid.name_of(char) for char in spared}
+        never_pick = chars(self.codes[char] for char in grid.never_pick if char in self.codes)
+        return Meanings(chars(good), grid.good_only, never_pick, palette.legend | names)
 
     def _is_named(self, code: bytes) -> bool:
         return any(self.wanted.startswith(code, at) for at in range(0, len(self.wanted), len(code)))
@@ -72,11 +99,15 @@ class ToolBins:
         )
         taken = {*own.values(), self.null, *(bytes([each]) for each in self.wanted)}
         spare = (bytes([each]) for each in _SPARE[self.format] if bytes([each]) not in taken)
-        codes = {}
+        codes, of_good_bins = {}, {own[char] for char in grid.good_bins}
         for char, code in own.items():
             if judged and self.wanted and not names_good and char in grid.good_bins:
                 codes[char] = self.wanted[:1]
-            elif code and code != self.null and not (char in shunned and self._is_named(code)):
+            elif (
+                code
+                and code != self.null
+                and not (char in shunned and (self._is_named(code) or code in of_good_bins))
+            ):
                 codes[char] = code
             elif (grid.good_only or char in shunned or (code is None and char in grid.legend)) and (
                 free := next(spare, None)

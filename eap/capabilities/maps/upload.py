@@ -24,8 +24,6 @@ class Upload:
         if about.notch % 90:
             raise MapError(f"a map cannot be turned from {about.notch} degrees")
         self._frame, self._praxi, self._about, self._nulbc = frame, praxi, about, nulbc
-        self.picked_by = Item(Format.L)
-        """The BCEQU with which the tool fetched it."""
         self._canvas = Canvas(frame.width, frame.height)
         self._palette = Palette(config.of(Maps).numbers)
 
@@ -64,13 +62,11 @@ class Upload:
                 (self._add_row if format == ROWS else self._add_die)(canvas, *fields(entry, 2, "an entry"))
         self._canvas = canvas
         bins, about = canvas.bins(), self._about
-        good = [char for char in self._chars(self.picked_by) if char]
-        null = free_null({*bins, *good})
+        null = free_null(bins)
         return Grid(
             rows=canvas.rows(null),
             null_bin=null,
             notch=about.notch,
-            good_bins="".join(good),
             references=about.references,
             die_size=about.die_size,
             unit=about.unit,

@@ -24,6 +24,7 @@ from eap.capabilities.maps.objects import (
     refuse,
     status,
 )
+from eap.capabilities.maps.served import Meanings, Served
 from eap.capabilities.maps.settings import Maps
 from eap.events.model import Event
 from eap.events.reports import Reading
@@ -51,26 +52,34 @@ async def _on_objects_asked(tool: Tool, arrival: Arrival) -> Answer:
     found, errors, events = [], [], []
     for id in ids.items:
         substrate = text(id) or ""
-        xml = await fetch(tool, arrival, substrate, partial(_as_xml, substrate, type, tool.config.of(Maps)))
+        convert = partial(_as_xml, substrate, type, tool.config.of(Maps))
+        xml = await fetch(tool, arrival, substrate, convert, is_wafer=type in ("Wafer", "Frame"))
         if isinstance(xml, Event):
             errors.append((_UNKNOWN_INSTANCE, "no map for this substrate"))
             events.append(xml)
         else:
             found.append(L(id, L(L(A(MAP_DATA), xml[0]))))
+            tool.record[Served].keep(substrate, xml[2])
             events.append(tool.record.event("map.sent", substrate=substrate, format="e142", **xml[1]))
     return Answer(L(L(*found), status(errors)), events)
 
 
-def _as_xml(substrate: str, type: str, settings: Maps, given: Given) -> tuple[Item, dict[str, Any]]:
+def _as_xml(substrate: str, type: str, settings: Maps, given: Given) -> tuple[Item, dict[str, Any], Meanings]:
     xml, read = given.as_xml(substrate, type, settings)
     # Character references mean the same in whatever encoding the XML declares.
-    return Item(Format.A, xml.encode("ascii", "xmlcharrefreplace")), read.grid.summary() | remarks(read.notes)
+    item, grid = Item(Format.A, xml.encode("ascii", "xmlcharrefreplace")), read.grid
+    return (
+        item,
+        grid.summary() | remarks(read.notes),
+        Meanings(grid.good_bins, grid.good_only, grid.never_pick),
+    )
 
 
 class _Returned:
     """The bin maps and the TransferMaps of a tool's XML. A fault in the one does not lose the other."""
 
-    def __init__(self, xml: str, settings: Maps) -> None:
+    def __init__(self, xml: str, tool: Tool) -> None:
+        settings, served = tool.config.of(Maps), tool.record[Served]
         root = xml_format.parse(xml)
         self.placements = list(islice(from_xml(root), MAX_PLACEMENTS + 1))
         self.placed = summary(self.placements)
@@ -79,7 +88,8 @@ class _Returned:
         has_bins = root.find("{*}SubstrateMaps/{*}SubstrateMap/{*}Overlay/{*}BinCodeMap") is not None
         try:
             for each in read_e142(root, settings) if has_bins or not self.placements else ():
-                grid, notes = each.grid.turned_to(0), (*each.contradictions, *each.notes)
+                grid = served.of(each.substrate).put_on(each.grid).turned_to(0)
+                notes = (*each.contradictions, *each.notes)
                 about = about_grid(grid) | remarks(tuple(note for note in notes if note != ASK_FOR_GOOD_BINS))
                 self.maps.append((each.substrate, grid, {"overlay": each.name, **about}))
         except MapError as error:
@@ -110,7 +120,7 @@ async def _on_objects_set(tool: Tool, arrival: Arrival) -> Answer:
         L(L(), status([(_BAD_VALUE, "MapData cannot be read")])),
     )
     try:
-        read = await asyncio.to_thread(lambda: _Returned(text(given[0]) or "", tool.config.of(Maps)))
+        read = await asyncio.to_thread(lambda: _Returned(text(given[0]) or "", tool))
         known = {*(id for id, _, _ in read.maps), *(each.substrate for each in read.placements)}
         if not read.error and (missing := [id for id in map(text, named) if id not in known]):
             raise MapError(f"its MapData has no map of {missing[0]}")
@@ -130,7 +140,7 @@ async def read_reported(tool: Tool, arrival: Arrival, reading: Reading) -> Calla
     if xml is None:
         return list
     try:
-        read = await asyncio.to_thread(_Returned, str(xml), tool.config.of(Maps))
+        read = await asyncio.to_thread(_Returned, str(xml), tool)
     except MapError as error:
         failure = failed(tool, arrival, None, error)
         return lambda: [failure]

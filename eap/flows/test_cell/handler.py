@@ -28,6 +28,7 @@ def on_heard(turn: Turn, heard: Heard) -> None:
     if state.phase not in ("running", "empty"):
         return
     state.jammed |= type == "alarm.set" or state.handler.state == _ALARMED
+    state.jammed |= type == "alarm.cleared" and state.unannounced is not None  # seen while hands were at it
     if type in ("handler.units_ready", "handler.last_unit"):
         turn.heard_from("handler")
         if "process_state" not in roles:

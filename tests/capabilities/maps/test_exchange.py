@@ -214,3 +214,39 @@ async def test_a_returned_map_keeps_its_references_and_long_bins_and_can_be_give
         assert (await floor.do("map_get", substrate="W1", given=True, format=format))["text"] == written[
             "text"
         ]
+
+
+async def test_a_bad_bin_that_has_a_good_ones_number_is_not_picked(floor, bonder):
+    await floor.do("map", substrate="W1", rows=["1a"], good_bins="1", good_only=True, legend={"a": "1"})
+    wanted = (await bonder.ask(12, 3, L(*W1, B(1), U2(0), U2(0), B(2), B(0), U1(), U1(255)))).items[12].data
+    assert [each in wanted for each in (await bonder.ask(12, 15, L(*W1))).items[3].data] == [True, False]
+
+
+@pytest.mark.parametrize("by", ["stream 12", "e142"])
+async def test_a_half_picked_wafer_that_is_given_again_keeps_its_good_bins(floor, bonder, by):
+    def asked(bcequ):
+        return L(*W1, B(1), U2(0), U2(0), B(2), B(0), A(bcequ), A("."))
+
+    await floor.do("map", substrate="W1", text="FNLOC:0\nBCEQU:01\nRowData:01 01 02\nRowData:FE 01 01")
+    if by == "e142":
+        await bonder.ask(14, 1, strip_request("W1"))
+        returned = e142("<BinCode>190102</BinCode><BinCode>FE0101</BinCode>", "Hexadecimal", "FF").replace(
+            "S1", "W1"
+        )
+    else:
+        await bonder.ask(12, 3, asked("12"))
+        returned = (await bonder.ask(12, 15, L(*W1))).items[3].data.decode().replace("1", "P", 1)
+    await floor.restart()
+    if by == "e142":
+        assert await bonder.report("StripMapped", MapData=A(returned))
+    else:
+        set_up = L(*W1, U2(0), U2(0), B(2), U1(0), L(), A(""), F4(), F4(), U2(2), U2(3), A("."), U4(), B(0))
+        assert [await bonder.ask(12, 1, set_up), await bonder.ask(12, 9, L(*W1, I2(0, 0), A(returned)))] == [
+            B(0)
+        ] * 2
+    assert {"2": 1, "254": 1}.items() < (await floor.mes.wait("map.received"))[0]["bins"].items()
+    await floor.do("map", **await floor.do("map_get", substrate="W1"))
+    for bcequ in ("", "12"):
+        wanted = (await bonder.ask(12, 3, asked(bcequ))).items[12].data
+        bins = (await bonder.ask(12, 15, L(*W1))).items[3].data
+        assert "".join("G" if each in wanted else "-" for each in bins) == "-G--GG"

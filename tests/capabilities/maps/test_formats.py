@@ -60,6 +60,11 @@ FILES = [
         f"Kerbe: unten\nGut: 7\nX: 12\n{ROWS}",
         {"notches": {"Unten": "down"}, "header": {"notch": "Kerbe", "good_count": ["Gut"], "ignore": "X"}},
     ),
+    (f"*****\nFlat/Notch\uff1aDown\nPass Die: 7\n*****\n\n{ROWS}\nTOTAL\n".replace("*****", "#####"), {}),
+    (f"Flat: Down\nPASBIN: 1\n{ROWS}<EOF>\n", {}),
+    (f"Flat: Down\nPass Die: 7\nLot Q4\n*****\n{ROWS}", {}),
+    (SINF.replace("BCEQU:1", "BCEQU:001"), {"sinf_zero": "bottom"}),
+    (f"Notch Side: Down\nPASBIN: 1\n{ROWS}", {"notch": "bottom"}),
     (f"Lot Q4, by night\n\n{ROWS}", {"notch": "bottom", "good_bins": "1"}),
 ]
 
@@ -71,6 +76,24 @@ def test_each_form_gives_the_same_dies(text, settings):
     assert found.grid.summary()["dies"] == 11
     for saved in (text.replace("\n", "\r\n").encode("utf-16"), f"\n{text}\n\n\x1a".encode("utf-8-sig")):
         assert read(decoded(saved), **settings)[0].grid == found.grid
+
+
+def test_what_would_shift_turn_or_add_to_the_dies():
+    assert read("FLAT: 0\nPass Die: 4\nNULBC: -\n-----\n--1--\n-111-\n")[0].grid.rows[0] == "....."
+    with pytest.raises(MapError, match="`Notch Direction` seems to give the notch"):
+        read(f"Notch Direction: Up\nPASBIN: 1\n{ROWS}", notch="bottom")
+    assert "stream 12's angle" in read(f"FNLOC: 90\nPASBIN: 1\n{ROWS}")[0].notes[0]
+    codes = "<BinCode>11X</BinCode><BinCode>111</BinCode>"
+    apart = (
+        '<ReferenceDevices><ReferenceDevice><Coordinates X="0" Y="0"/></ReferenceDevice></ReferenceDevices>'
+    )
+    assert read(e142(codes).replace("</Overlay>", f"</Overlay><Overlay>{apart}</Overlay>"))[
+        0
+    ].grid.references == ((0, 1),)
+    five = '<Substrates><Substrate SubstrateId="S1"><GoodDevices>5</GoodDevices></Substrate></Substrates><Layouts>'
+    assert [
+        read(each)[0].grid.good_only for each in (e142(codes), e142(codes).replace("<Layouts>", five))
+    ] == [False, True]
 
 
 def test_what_a_file_says_besides_its_dies():
@@ -109,9 +132,15 @@ def test_what_a_file_says_besides_its_dies():
         ("FLAT: 0\n1 1 1 1\n1 1 X 1\n", "separator"),
         (f"FLAT: 0\nMAP = {{\n{ROWS}", "cut off"),
         (labelled("FLAT: 0\n").replace("MAP002", "MAP004"), "out of order (line 3)"),
+        (
+            "FLAT: 0\nPASBIN: 1\n1X111\n11A11\n11B2C\n".replace("11B2C", "1DB2C"),
+            "an id, or a row of rare bins",
+        ),
+        (f"FLAT: 0\nLot\nA1101\n\n{ROWS}", "stands apart from the rows. A file must have one map (line 3)"),
+        (f"Wafer ID: 3\nFLAT: 0\n{ROWS}\nWafer ID: 4\nFLAT: 0\n{ROWS}", "must have one map (line 9)"),
         ("Dear sirs,\nNote: see below\n", "neither SINF"),
     ],
-    ids=range(25),
+    ids=range(28),
 )
 def test_a_file_that_is_damaged_or_unclear_is_refused_with_its_line(text, problem):
     with pytest.raises(MapError) as refusal:
@@ -170,7 +199,9 @@ def test_what_is_written_reads_back_equal_in_every_orientation(format):
             # Another program knows nothing of our comment, and must still pick the same dies.
             plain = read(text.replace("eap {", "{"), **settings)[0].grid
             assert (plain.notch, plain.summary()["dies"]) == (grid.notch, grid.summary()["dies"]), seed
-            assert not grid.good_bins or good_dies(plain) == good_dies(grid), seed
+            # Of SINF it would not use the places of references.
+            picked = grid.as_served() if format == "sinf" else grid
+            assert not grid.good_bins or good_dies(plain) == good_dies(picked), seed
 
 
 def test_our_comment_is_dropped_once_another_program_has_changed_the_map():

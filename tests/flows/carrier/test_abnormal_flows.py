@@ -265,7 +265,9 @@ async def test_an_event_that_never_comes_is_asked_for(floor):
 
 
 async def test_a_lot_that_may_have_ended_unheard_is_held_until_its_end_is_heard(floor):
-    cell = await in_mid_lot(floor)
+    cell = await in_mid_lot(
+        floor, yaml=PROFILE + "setup: {patience: 0.05}"
+    )  # with a tool that has lost its spool
     await floor.stop()
     del cell.efem.handlers[6, 23], cell.efem.handlers[14, 1]
     await floor.start()

@@ -21,7 +21,11 @@ _KEYS: Final = {
     "origin": "orloc orloc1",
 }
 _ANGLES: Final = {"fnloc": (0, 90, 180, 270), "fnloc1": (0, 90, 180, 270), "flat": (0, 180)}
-"""The numbers that real files have shown to be stream 12's angles. Under other keys 90 has meant right."""
+"""The keys under which real files have had stream 12's angles. Under others 90 has meant right."""
+_UNCONFIRMED: Final = {
+    *((key, angle) for key in ("fnloc", "fnloc1") for angle in ("90", "180")),
+    ("flat", "180"),
+}
 _WORDS: Final = SIDES | {"d": 0, "b": 0, "l": 90, "u": 180, "t": 180, "r": 270}
 _PAIR: Final = re.compile(r"([^:=\t]{1,60})[:=\t][:=\s]*(.*)")
 _NEXT_PAIR: Final = re.compile(r"(?<=[^\s:=])(?:\s{2,}|\s*[,;]\s*|(?<=[0-9])\s)(?=[A-Za-z][\w /]{0,30}[:=])")
@@ -48,6 +52,8 @@ class Header:
         self.bins: list[tuple[str, dict[str, str], int]] = []
         """Lines like `BIN = 7;COUNT = 9;STATUS = PASS`."""
         self.places: dict[str, Entry] = {}
+        self._of_the_notch: list[Entry] = []
+        """With keys that we do not know."""
 
     def take(self, text: str, line: int) -> bool:
         """Whether the line has a key that we know."""
@@ -75,6 +81,8 @@ class Header:
             if meaning := self._meanings.get(plain(key)):
                 self.entries.setdefault(meaning, []).extend([entry] if entry.value else [])
                 return True
+            if re.search("notch|flat|orient", plain(key)):
+                self._of_the_notch.append(entry)
         return False
 
     def text(self, meaning: str) -> str:
@@ -95,19 +103,27 @@ class Header:
             found.append((key, int(both[meaning == "rows"]), line))
         return found
 
-    def notch(self) -> int:
+    def notch(self, notes: list[str]) -> int:
         entries = self.entries.get("notch", [])
         said = {angle: each for each in entries if (angle := self._angle(each)) is not None}
         if len(said) > 1:
             first, second, *_ = said.values()
             raise MapError(at_line(f"{first.key} and {second.key} disagree on the notch", second.line))
-        if said:
-            return next(iter(said))
+        for angle, (key, value, _) in said.items():
+            if (plain(key), value) in _UNCONFIRMED and value not in self._settings.notches:
+                notes.append(f"{key} {value} is taken as stream 12's angle. Confirm that in `maps.notches`")
+            return angle
         for key, value, line in entries:
             text = f"writers disagree on what `{key[:40]} {value[:40]}` means. Say it in `maps.notches`"
             raise MapError(at_line(f"{text}, like {{{value[:40]}: bottom}}", line))
         if self._settings.notch is None:
             raise MapError(f"{ASK_FOR_NOTCH}, or name its key in `maps.header.notch`")
+        for each in self._of_the_notch:
+            if each.value in ("90", "180", "270") or self._angle(each) not in (None, self._settings.notch):
+                text = (
+                    f"`{each.key[:40]}` seems to give the notch. Name it in `maps.header.notch`, or `.ignore`"
+                )
+                raise MapError(at_line(text, each.line))
         return self._settings.notch
 
     def _angle(self, entry: Entry) -> int | None:

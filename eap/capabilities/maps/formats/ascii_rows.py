@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Final, NamedTuple
 
 from eap.capabilities.maps import frames
@@ -17,6 +17,7 @@ _MARKS: Final = "RS*+"
 _LABEL: Final = re.compile(r"\s*MAP([0-9]{2,5})[ \t:=]", re.IGNORECASE)
 _OPENING: Final = re.compile(r"\s*(BINLIST|MAP)\s*=\s*\{\s*", re.IGNORECASE)
 _KEY: Final = re.compile(r"\s*([#\[;]|//)?\s*[^\W\d_][\w /()#.'-]{1,60}[:=\t\]]")
+_RULE: Final = re.compile(r"\s*([-=*#_+])\1{2,}\s*")
 _WORD: Final = re.compile(r"[^\W\d_]{2}")
 
 
@@ -26,13 +27,16 @@ class Line(NamedTuple):
 
 
 def read_ascii(texts: list[str], settings: Maps) -> FileMap:
-    lines, header = [Line(number, text) for number, text in enumerate(texts, 1)], Header(settings)
+    lines, header = (
+        [Line(number, text.replace("\uff1a", ":")) for number, text in enumerate(texts, 1)],
+        Header(settings),
+    )
     if not (rows := _labelled(lines) or _in_braces(lines)):
         unknown = [each for each in lines if not header.take(each.text, each.number)]
         filled = [each for each in unknown if each.text.strip()]
         if len(unknown) == len(lines) and not _has_header(filled, settings):
             return _bare(lines, settings)
-        rows = _block(filled, header, settings)
+        rows = _block(filled, {each.number for each in lines if not each.text.strip()}, header, settings)
     else:
         numbers = {each.number for each in rows}
         for each in lines:
@@ -103,17 +107,21 @@ def _in_braces(lines: list[Line]) -> list[Line]:
     return [each for each in (*lines[start : end - 1], last) if each.text.strip()]
 
 
-def _block(lines: list[Line], header: Header, settings: Maps) -> list[Line]:
+def _block(lines: list[Line], blanks: set[int], header: Header, settings: Maps) -> list[Line]:
     """The largest run of lines of one length. Whatever else looks like a row spoils the file."""
-    lines = [each for each in lines if not _is_rule(each.text, settings)]
+    nulls = (header.text("null_bin")[:1] or settings.null_bin) + "."
+    lines = _without_rules(lines, nulls)
     maybe = [each for each in lines if not _KEY.match(each.text)]
     if (all(_is_prose(each.text) for each in maybe) and settings.null_bin != " ") or not maybe:
         raise MapError("the file has no rows of dies, and is neither SINF, G85 nor E142")
     by_length = groupby(maybe, lambda each: len(each.text.strip()) * (not _is_prose(each.text)))
     runs = [(length, list(run)) for length, run in by_length]
     rows = max(runs, key=lambda each: each[0] * len(each[1]))[1]
-    if len(rows) > 2 and all(number != len(rows) for _, number, _ in header.numbers("rows")):
-        rows = _without_ids(rows)
+    said = [number for _, number, _ in header.numbers("rows")]
+    if len(rows) not in said and " " not in nulls and not any(" " in each.text.strip() for each in rows):
+        rows = _one_block(rows, blanks)
+    if len(rows) > 2 and len(rows) not in said:
+        rows = _without_ids(rows, nulls, said)
     bins, width = set().union(*(each.text for each in rows)) | {" ", "."}, len(rows[0].text.strip())
     beside = {each.number: each.text.strip() for each in maybe if not _is_prose(each.text)}
     first, last = rows[0].number, rows[-1].number
@@ -149,19 +157,54 @@ def _block(lines: list[Line], header: Header, settings: Maps) -> list[Line]:
     )
 
 
-def _is_rule(text: str, settings: Maps) -> bool:
-    return bool(re.fullmatch(r"\s*(-{3,}|={3,})\s*", text)) and settings.null_bin not in text
+def _without_rules(lines: list[Line], nulls: str) -> list[Line]:
+    """A line of dashes or stars is a row only if that is the sign for no die, or a bin of other rows."""
+    rules = {each.number: found[1] for each in lines if (found := _RULE.fullmatch(each.text))}
+    widths = {len(each.text.strip()) for each in lines if each.number in rules}
+    others = [
+        each.text
+        for each in lines
+        if each.number not in rules and len(each.text.strip()) in widths and not _is_prose(each.text)
+    ]
+    bins = {char for char in set(rules.values()) if char in nulls or sum(char in each for each in others) > 1}
+    return [each for each in lines if each.number not in rules or rules[each.number] in bins]
 
 
-def _without_ids(rows: list[Line]) -> list[Line]:
-    """A bare id may happen to be as long as the rows beside it."""
+def _one_block(rows: list[Line], blanks: set[int]) -> list[Line]:
+    """Lines of one length that stand apart from each other are not one map."""
+    blocks = [[rows[0]]]
+    for before, row in pairwise(rows):
+        between = range(before.number + 1, row.number)
+        is_at_an_end = len(rows) > 2 and (before is rows[0] or row is rows[-1])
+        if not blanks.issuperset(between) or (between and is_at_an_end and not _is_spaced_out(rows)):
+            blocks.append([])
+        blocks[-1].append(row)
+    main = max(blocks, key=len)
+    bins = set().union(*(each.text for each in main))
+    for block in blocks:
+        if block is not main and (len(block) > 1 or _share(block[0].text, bins) >= 0.5):
+            text = "this looks like dies, and stands apart from the rows. A file must have one map"
+            raise MapError(at_line(text, block[0].number))
+    return main
+
+
+def _is_spaced_out(rows: list[Line]) -> bool:
+    return rows[-1].number - rows[0].number >= 2 * (len(rows) - 1)
+
+
+def _without_ids(rows: list[Line], nulls: str, said: list[int]) -> list[Line]:
+    """A bare id or an end mark may happen to be as long as the rows beside it."""
     in_rows = Counter(char for each in rows for char in set(each.text))
     common = {char for char, count in in_rows.items() if count > 1}
     odd = [each for each in rows if len(set(each.text) - common) >= 3 and _share(each.text, common) <= 0.5]
-    is_id = len(odd) == 1 and odd[0] in (rows[0], rows[-1]) and "." not in (odd[0].text[0], odd[0].text[-1])
-    return (
-        [each for each in rows if each is not odd[0]] if is_id and re.search("[0-9]", odd[0].text) else rows
-    )
+    if len(odd) != 1 or odd[0] not in (rows[0], rows[-1]) or set(nulls) & {odd[0].text[0], odd[0].text[-1]}:
+        return rows
+    beside = rows[1 if odd[0] is rows[0] else -2].text
+    # A wafer gets no wider toward its edge.
+    if len(rows) - 1 in said or {beside[0], beside[-1]} <= set(nulls):
+        return [each for each in rows if each is not odd[0]]
+    text = "this may be an id, or a row of rare bins. Give the header the number of rows, like `ROWCT: 40`"
+    raise MapError(at_line(text, odd[0].number))
 
 
 def _share(text: str, bins: set[str]) -> float:
@@ -208,7 +251,7 @@ def _headed(rows: list[Line], header: Header, settings: Maps) -> FileMap:
     for key, number, line in header.numbers("die_count"):
         draft.check_dies(key, number, line)
     _take_references(draft, header)
-    return draft.finish("ascii", header.notch(), substrate=header.text("id"))
+    return draft.finish("ascii", header.notch(draft.notes), substrate=header.text("id"))
 
 
 def _char(name: str, draft: Draft) -> str:

@@ -68,8 +68,11 @@ def read_maps(text: str, settings: Maps) -> list[FileMap]:
 
 
 def write_map(format: Writable, substrate: str, grid: Grid, settings: Maps) -> str:
-    text = _WRITERS[format](substrate, grid, settings)
-    if remark := remark_for(grid, read_maps(text, settings)[0].grid):
+    # Readers of SINF know a reference die only by its bin.
+    is_picked = format == "sinf" and any(grid.rows[y][x] in grid.good_bins for x, y in grid.references)
+    written = grid.as_served() if is_picked else grid
+    text = _WRITERS[format](substrate, written, settings)
+    if remark := remark_for(grid, written, read_maps(text, settings)[0].grid):
         if format == "sinf":
             return text.replace("\nRowData:", f"\nCOMMENT:{remark}\nRowData:", 1)
         return f"{text.rstrip()}\n<!-- {remark} -->\n"

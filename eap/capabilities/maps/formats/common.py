@@ -130,7 +130,9 @@ class Draft:
                 (each.start(), at) for at, row in enumerate(self.rows) for each in mark.finditer(row)
             ]
         elif places and first is None:
-            self.notes.append("its reference dies are left out. Say in `maps.references_from` how it counts")
+            self.notes.append(
+                "its reference dies are left out, and so may be picked. Say in `maps.references_from` how it counts"
+            )
         elif first is not None:
             cells = [cell(x - first, y - first) for x, y in places[:MAX_REFERENCES]]
             self.references = [

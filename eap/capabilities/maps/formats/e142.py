@@ -11,6 +11,7 @@ from eap.capabilities.maps.grid import MAX_DIES, Grid, MapError
 from eap.capabilities.maps.settings import Maps
 
 NAMESPACE: Final = "urn:semi-org:xsd.E142-1.V1005.SubstrateMap"
+_REFERENCES: Final = "{*}ReferenceDevices/{*}ReferenceDevice/{*}Coordinates"
 _BIN_TYPES: Final = {"ascii": "Ascii", "hexadecimal": "Hexadecimal", "integer2": "Integer2"}
 
 
@@ -46,17 +47,14 @@ def read_e142(root: Element, settings: Maps) -> list[FileMap]:
         read_rows(draft, substrate, codes, layouts, room)
         room -= len(draft.rows) * len(draft.rows[0])
         xml.read_definitions(draft, codes.findall("{*}BinDefinitions/{*}BinDefinition"))
-        if (
-            (said := good_counts.get(id)) is not None
-            and (said.text or "").strip()
-            and draft.good
-            and ids.count(id) == 1
-        ):
+        said, count = good_counts.get(id), 0
+        if said is not None and (said.text or "").strip() and ids.count(id) == 1:
             count = whole_number(said.text or "", "GoodDevices", xml.line_of(said))
+        if said is not None and draft.good:
             draft.check("GoodDevices", count or None, draft.count(draft.good), xml.line_of(said))
         places = [
             (xml.whole(each, "X"), xml.whole(each, "Y"))
-            for each in overlay.iterfind("{*}ReferenceDevices/{*}ReferenceDevice/{*}Coordinates")
+            for each in overlay.findall(_REFERENCES) or substrate.iterfind(f"{{*}}Overlay/{_REFERENCES}")
         ]
         frame = frame_of(substrate, len(draft.rows[0]), len(draft.rows))
         draft.take_references(places, frame.cell, settings.references_from or 0)
@@ -69,7 +67,15 @@ def read_e142(root: Element, settings: Maps) -> list[FileMap]:
             size, unit = die_size(step.get("X"), step.get("Y")), layout.get("DefaultUnits", "")
         name = overlay.get("MapName", "")
         found.append(
-            draft.finish("e142", notch, substrate=id, name=name, size=size, unit=unit, all_if_unsaid=True)
+            draft.finish(
+                "e142",
+                notch,
+                substrate=id,
+                name=name,
+                size=size,
+                unit=unit,
+                all_if_unsaid=count in (0, draft.dies),
+            )
         )
     return found
 

@@ -110,6 +110,10 @@ def _size_of_rows(draft: Draft, substrate: Element, runs: list[_Run], sizes: lis
     counts, line = [each.dies for each in runs], xml.line_of(substrate)
     for width, height in sizes:
         if sum(counts) == width * height > 0 and not any(count % width for count in counts):
+            if (width, height) != sizes[0]:
+                draft.notes.append(
+                    f"its rows fill one block, and its layouts have {sizes[0][0]} by {sizes[0][1]}"
+                )
             return width, height
     if len(runs) == 1:  # whose lines may be the rows
         lines = (runs[0].code.text or "").strip("\n").split("\n")

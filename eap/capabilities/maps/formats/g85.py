@@ -49,7 +49,9 @@ def _read_device(wafer: Element, device: Element, settings: Maps) -> FileMap:
         and (y := xml.optional_whole(each, "ReferenceDeviceY")) is not None
     ]
     if (origin := xml.optional_whole(device, "OriginLocation")) not in range(5):
-        draft.notes += ["its reference dies are left out: it has no OriginLocation"] * bool(places)
+        draft.notes += [
+            "its reference dies are left out, and so may be picked: it has no OriginLocation"
+        ] * bool(places)
         origin, places = frames.UPPER_LEFT, []
     first = 0 if origin == frames.CENTRE else settings.references_from
     draft.take_references(places, frames.frame_at(origin or 0, width, height, inward=True).cell, first)

@@ -31,17 +31,19 @@ def _fingerprint(grid: Grid) -> int:
     return crc
 
 
-def remark_for(grid: Grid, read_back: Grid) -> str | None:
+def remark_for(grid: Grid, written: Grid, read_back: Grid) -> str | None:
     if read_back == grid:
         return None
     pairs: dict[str, str] = {}
-    for read, own in zip(read_back.rows, grid.rows, strict=True):
+    for read, own in zip(read_back.rows, written.rows, strict=True):
         pairs.update(zip(read, own, strict=True))
     said = {name: getattr(grid, name) for name in _CARRIED if getattr(grid, name) != getattr(read_back, name)}
     said |= {
         "bins": {read: own for read, own in pairs.items() if read != own},
         "crc": _fingerprint(read_back),
     }
+    if written is not grid:
+        said["at_references"] = "".join(grid.rows[y][x] for x, y in grid.references)
     return "eap " + json.dumps(said, separators=(",", ":")).replace("--", "-\\u002d")
 
 
@@ -54,14 +56,18 @@ def with_remark(grid: Grid, text: str) -> Grid:
         if said.pop("crc") != _fingerprint(grid):
             return grid
         bins = str.maketrans(msgspec.convert(said.pop("bins"), dict[str, str]))
+        covered = msgspec.convert(said.pop("at_references", ""), str)
         carried = msgspec.convert({**said, "rows": []}, Grid)
         rows = (
             [row.translate(bins) for row in grid.rows]
             if all(len(each) == 1 for each in bins.values())
             else []
         )
-        return replace(
+        grid = replace(
             grid, rows=rows, **{name: getattr(carried, name) for name in _CARRIED if name in said}
         ).checked()
+        for char, (x, y) in zip(covered, grid.references, strict=False):
+            rows[y] = rows[y][:x] + char + rows[y][x + 1 :]
+        return grid
     except (msgspec.MsgspecError, KeyError, ValueError, RecursionError) as error:
         raise MapError(f"its comment that begins with `eap` is damaged: {error}") from None

@@ -92,12 +92,17 @@ def write_sinf(substrate: str, grid: Grid, settings: Maps) -> str:
     fixed = dict(zip(references, [_REFERENCE], strict=False)) | dict(zip(edges, _EDGES, strict=False))
     if len(edges) == 1 and grid.name_of(edges[0]) == "253":
         fixed[edges[0]] = 0xFD
+    # Bins that have these numbers keep them, unless that would hide good dies.
+    for char in sorted(grid.counts().keys() - {*fixed, *grid.good_bins}):
+        if grid.name_of(char) in ("253", "254", "255") and int(grid.name_of(char)) not in fixed.values():
+            fixed[char] = int(grid.name_of(char))
     untested = "@" if "@" in grid.never_pick else ""
     numbers = numbers_for(grid, range(0xFD), without=[*fixed, *untested]) | fixed
     cells = {char: f"{number:02X}" for char, number in numbers.items()} | {grid.null_bin: "__"}
     cells |= dict.fromkeys(untested, "@@")
     column, row = [each + 1 for each in grid.references[0]] if grid.references else ("", "")
-    x, y = grid.die_size or ("", "")
+    unit, per_unit = ("mm", 1000) if grid.unit.lower() == "um" else (grid.unit, 1)  # it has only mm and mil
+    x, y = [each / per_unit for each in grid.die_size] if grid.die_size else ("", "")
     header = {
         "DEVICE": "",
         "LOT": "",
@@ -108,7 +113,7 @@ def write_sinf(substrate: str, grid: Grid, settings: Maps) -> str:
         "BCEQU": " ".join(cells[char] for char in grid.good_bins),
         "REFPX": column,
         "REFPY": row,
-        "DUTMS": grid.unit,
+        "DUTMS": unit,
         "XDIES": x,
         "YDIES": y,
     }
