@@ -74,7 +74,7 @@ def settle_unannounced(turn: Turn, seen: Sighting) -> None:
         return  # an older event
     state.unannounced = None
     # A handler without a state may have shown the sites of its last touchdown, while it brought the next.
-    if state.jammed or turn.setting.tells_state["handler"]:
+    if state.jammed or turn.setting.tells_state["handler"] or turn.lot.start == "sent":
         gone = [site for site in before.loaded or () if counted_since or site not in seen.loaded]
         write_off(turn, list(map(unit_without_bin, gone)), "they left their sites before they were tested")
 

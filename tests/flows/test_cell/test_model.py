@@ -19,6 +19,10 @@ def test_no_sequence_ends_wrongly(first):
     assert sum(bool(counts[f"fault {each}"]) for each in faults.ALL) > 0.8 * len(faults.ALL)
 
 
+def test_a_unit_that_leaves_the_first_touchdown_unheard_is_counted():
+    assert run(Sequence, [7353, 35704])[1] == {}
+
+
 def test_jams_in_gaps_give_no_unit_anothers_bin_and_lose_none(monkeypatch):
     weights = {"jam": 5, "drop": 3, "crash": 2, "offline": 2, "lose_handler_event": 3, "time_out": 1}
     monkeypatch.setattr(faults, "ALL", weights)

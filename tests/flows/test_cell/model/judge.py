@@ -19,7 +19,7 @@ class Judge:
         self.sorted = []
         """The sites and bins of each BIN-UNITS that the handler took."""
         self.end = None
-        self._announced = []
+        self._announced, self._shown = [], set()
         self._is_refilling, self._unseen = False, []
         """For each jam that has emptied the sockets, its units, until the host hears that the handler loads."""
 
@@ -50,7 +50,9 @@ class Judge:
             require(not self.sequence.tester.unread, "datalog", "a test starts before the last is read")
 
     def on_sighting(self, handler):
-        self.loaded |= {(handler.touchdown, unit) for unit in handler.sockets.values()}
+        """Units that it shows while it waits for us must be counted. Those that it shows in a jam may be."""
+        units = {(handler.touchdown, unit) for unit in handler.sockets.values()}
+        (self.loaded if handler.state == "AWAITING COMMAND" else self._shown).update(units)
 
     def on_test(self, tester):
         for tool in (tester, tester.handler) if self.setup.programs else ():
@@ -91,7 +93,7 @@ class Judge:
         require(loaded - counted <= sum(self._unseen) + ended_early * self.setup.sites, "lost unit", text)
         # After a lost BIN-UNITS, only the units' ids tell the old ones from new ones.
         in_doubt = self.faults & {"drop", "crash", "time_out"}
-        require(counted <= loaded or in_doubt, "unit counted twice", text)
+        require(counted <= len(self.loaded | self._shown) or in_doubt, "unit counted twice", text)
         require(data["units"] <= sum(map(len, self.sorted)) or not self.calm, "untrue", text)
         if not ended_early:
             require(

@@ -85,7 +85,7 @@ class Handler(Machine):
         return super().values() | {"sites_loaded": loaded, "unit_count": self.count}
 
     def status(self, variables):
-        if "sites_loaded" in variables and self.state == "AWAITING COMMAND":
+        if "sites_loaded" in variables:
             self.sequence.judge.on_sighting(self)
         return super().status(variables)
 
