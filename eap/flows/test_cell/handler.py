@@ -84,7 +84,8 @@ def on_told(turn: Turn, roles: Roles) -> None:
     if state.phase not in ("running", "empty") or _follow_end(turn):
         return
     state.jammed |= now == _ALARMED
-    if now in (None, sockets.AWAITING):
+    is_first_jammed = now == _ALARMED and turn.lot.start == "sent"  # so they are no earlier touchdown's
+    if now in (None, sockets.AWAITING) or is_first_jammed:
         sockets.note_unannounced(turn, seen)
     if turn.held:
         return
@@ -147,7 +148,8 @@ def on_answered(turn: Turn, command: str, verdict: Verdict, answer: Answered) ->
         state.paused = True
     elif command == "RESUME" and verdict != "unknown":
         if verdict == "later" and state.paused and state.handler.state in (None, *STANDING):
-            return  # our PAUSE may still be under way
+            turn.poll_now("handler")  # our PAUSE may still be under way, or a RESUME has been taken unheard
+            return
         state.paused = state.resume_wanted = False
         state.handler.refusing_since_ms = None
         turn.poll_now("handler")

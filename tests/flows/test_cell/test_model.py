@@ -19,8 +19,9 @@ def test_no_sequence_ends_wrongly(first):
     assert sum(bool(counts[f"fault {each}"]) for each in faults.ALL) > 0.8 * len(faults.ALL)
 
 
-def test_a_unit_that_leaves_the_first_touchdown_unheard_is_counted():
-    assert run(Sequence, [7353, 35704])[1] == {}
+def test_the_rare_ones():
+    """A unit leaves the first touchdown in a gap; one leaves in a jam; a RESUME is taken unheard."""
+    assert run(Sequence, [7353, 74420, 35704, 63329])[1] == {}
 
 
 def test_jams_in_gaps_give_no_unit_anothers_bin_and_lose_none(monkeypatch):
