@@ -147,6 +147,21 @@ class Cell:
     def _settle(self, answered: Answered) -> None:
         self._open.remove(answered.action)
         self.journal.store.remember(self.id, "actions", self._open)
+        action = answered.action
+        op = (
+            self._tools[action.tool].host.record.capabilities.ops.get(action.op)
+            if action.tool in self._tools
+            else None
+        )
+        if op and op.changes and not self.config.is_routine(action.tool, action.arguments):
+            self.journal.audit.add(
+                f"cell:{self.id}",
+                action.tool,
+                action.op,
+                action.arguments,
+                status=answered.status,
+                error=answered.error,
+            )
         self._feed(answered)
 
     def _feed(self, input: Input) -> Step[Any] | None:

@@ -16,7 +16,7 @@ from rich.console import Console
 
 from eap.cli.common import FAILED, clear_errors, run_until_signal
 from eap.cli.demo_carriers import CELL, CarrierScene
-from eap.cli.demo_interlock import run_guarded_lot, start_guarded_bonder
+from eap.cli.demo_interlock import InterlockScene
 from eap.cli.demo_test_floor import TEST_CELL, run_test_lots, start_test_floor
 from eap.events.summary import summarise
 from eap.link.hsms.core import HsmsSettings
@@ -48,6 +48,7 @@ allow: [map]
 """
 _DIES_ACROSS: Final = (13, 58)
 """The first wafer is small, so that a whole lot shows at once."""
+_REMINDER_SECONDS: Final = 10
 _SHIFTS: Final = "reports: {shifts: {early: 06:00, late: 14:00, night: 22:00}}\n"
 _TOOL_FILE: Final = """\
 id: {id}
@@ -71,10 +72,11 @@ async def _show(folder: Path, duration: float | None, stop: asyncio.Event) -> No
     console = Console(highlight=False, markup=False, emoji=False, soft_wrap=True)
     seen: Counter[str] = Counter()
     missing: asyncio.Queue[tuple[str, str]] = asyncio.Queue()
-    carriers = CarrierScene()
+    carriers, guarded = CarrierScene(), InterlockScene()
 
     def receive(message: Incoming) -> None:
         event = msgspec.json.decode(message.payload)
+        guarded.receive(message.topic, event)
         if "specversion" in event:
             kind = message.topic.rpartition("/")[2]
             seen[kind] += 1
@@ -90,18 +92,19 @@ async def _show(folder: Path, duration: float | None, stop: asyncio.Event) -> No
     async with contextlib.AsyncExitStack() as stack:
         tools = {id: await _start_tool(id, folder, stack) for id in _PACES}
         bonder = _start_bonder(folder, stack)
-        guarded = await start_guarded_bonder(folder, stack)
+        await guarded.set_up(folder, stack)
         await carriers.set_up(folder, stack)
         handler = await start_test_floor(folder, stack)
         (folder / "station.yaml").write_text(
             f"station: demo\nmqtt: {{embedded: true, port: {_free_port()}}}\ncells:\n{CELL}{TEST_CELL}"
         )
         with (folder / "station.yaml").open("a") as file:
-            file.write(f"http: {{port: {_free_port()}}}\n{_SHIFTS}")
+            file.write(f"http: {{port: {_free_port()}, users: users.yaml}}\n{_SHIFTS}")
         config = load(folder / "station.yaml")
         mqtt = config.station.mqtt
         station = await stack.enter_async_context(run_station(config))
         console.print(f"Console: {station.console.url}", style="bold")
+        console.print(advice := guarded.advice(station.console.url), style="bold")
         mes = await connect(mqtt, "demo-mes")
         stack.callback(mes.disconnect)
         mes.on_message = receive
@@ -112,7 +115,8 @@ async def _show(folder: Path, duration: float | None, stop: asyncio.Event) -> No
         working += [asyncio.create_task(each) for each in (bonder.work(0.015), _supply_maps(mes, missing))]
         working.append(asyncio.create_task(carriers.work(mes)))
         working.append(asyncio.create_task(run_test_lots(station, mes, handler)))
-        working.append(asyncio.create_task(run_guarded_lot(station, mes, guarded)))
+        working.append(asyncio.create_task(guarded.work(station, mes)))
+        working.append(asyncio.create_task(_remind(console, advice)))
         await wait_for_event(stop, duration)
         await cancel(*working)
     counts = ", ".join(f"{count} {kind}" for kind, count in seen.most_common())
@@ -150,6 +154,13 @@ async def _supply_maps(mes: Connection, missing: asyncio.Queue[tuple[str, str]])
             "good_bins": "1",
         }
         await mes.publish([Publication(f"eap/demo/{tool}/request/map", msgspec.json.encode(request))])
+
+
+async def _remind(console: Console, advice: str) -> None:
+    """The events scroll it away."""
+    while True:
+        await asyncio.sleep(_REMINDER_SECONDS)
+        console.print(f"\n{advice}\n", style="bold")
 
 
 def _wafer(id: str) -> list[str]:

@@ -24,7 +24,7 @@ COMMANDS: Final = {
         },
     },
     "Operation": {
-        **{name: f"{name}.{name}" for name in ("status", "report", "export", "backup")},
+        **{name: f"{name}.{name}" for name in ("status", "report", "export", "user", "backup")},
         "restore": "backup.restore",
     },
 }
@@ -62,7 +62,10 @@ def program_for(arguments: list[str]) -> typer.Typer:
             if name in asked or not asked:
                 module, function = place.split(".")
                 command = getattr(importlib.import_module(f"eap.cli.{module}"), function)
-                program.command(name, rich_help_panel=heading)(command)
+                if isinstance(command, typer.Typer):
+                    program.add_typer(command, name=name, rich_help_panel=heading)
+                else:
+                    program.command(name, rich_help_panel=heading)(command)
     return program
 
 

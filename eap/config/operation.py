@@ -1,13 +1,25 @@
 """The station file's sections on running it: the console, retention and shifts."""
 
 import re
+import ssl
 from datetime import time
 from typing import Annotated, Any, Final, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
 from eap.config.environment import WithSecrets
-from eap.config.fields import ExistingFile, Host, Name, OneOrMany, Port, Section, Zone, is_loopback
+from eap.config.fields import (
+    ExistingFile,
+    FilePath,
+    Host,
+    Name,
+    Network,
+    OneOrMany,
+    Port,
+    Section,
+    Zone,
+    is_loopback,
+)
 from eap.config.files import read_text_file
 from eap.config.problems import ConfigError
 
@@ -48,16 +60,42 @@ class Retention(Section):
     summaries: Age = Age()
 
 
+class HttpTls(Section):
+    cert: ExistingFile
+    key: ExistingFile
+
+    def load_into(self, context: ssl.SSLContext) -> None:
+        """Raises ValueError."""
+        try:
+            context.load_cert_chain(self.cert, self.key, password="")  # it must never ask at the terminal
+        except OSError as error:
+            fix = "They must be a pair, in PEM, and the key must have no passphrase."
+            raise ValueError(
+                f"{self.cert} and {self.key} cannot be used ({error.strerror or error}). {fix}"
+            ) from None
+
+    @model_validator(mode="after")
+    def _is_a_pair(self) -> Self:
+        self.load_into(ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER))
+        return self
+
+
 class Http(WithSecrets):
     host: Host = "127.0.0.1"
     port: Port = 8080
     names: Annotated[tuple[Host, ...], OneOrMany] = ()
     token_file: ExistingFile | None = None
     token_env: Name | None = None
+    users: FilePath | None = None
+    session_hours: Annotated[float, Field(gt=0, le=744)] = 12
+    tls: HttpTls | None = None
+    proxy: Annotated[tuple[Network, ...], OneOrMany] = ()
+    """The addresses of a reverse proxy that speaks TLS to the browsers."""
 
     @property
     def url(self) -> str:
-        return f"http://{f'[{self.host}]' if ':' in self.host else self.host}:{self.port}/"
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'https' if self.tls else 'http'}://{host}:{self.port}/"
 
     def token(self) -> str | None:
         """Raises ValueError."""
@@ -80,7 +118,10 @@ class Http(WithSecrets):
     def _guarded(self) -> Self:
         if self.token_file and self.token_env:
             raise ValueError("both `token_file` and `token_env` are given. Keep one.")
-        if self.token() is None and not is_loopback(self.host):
+        if self.users and not (is_loopback(self.host) or self.tls or self.proxy):
+            fix = "Add `tls`, or name the addresses of a reverse proxy in `proxy`."
+            raise ValueError(f"on {self.host} passwords would cross the network in the clear. {fix}")
+        if self.token() is None and not self.users and not is_loopback(self.host):
             fix = "Add `token_file` or `token_env`, or listen on 127.0.0.1."
             raise ValueError(f"on {self.host} the console would be open to the network. {fix}")
         return self

@@ -19,6 +19,10 @@ class CellConfig(Section):
         """What the flow sends to this tool where its file declares no command of that name."""
         return {}
 
+    def is_routine(self, tool: str, arguments: Mapping[str, Any]) -> bool:
+        """Whether this action comes with each unit, and so would drown the audit trail."""
+        return False
+
     def lacks(self, tools: Mapping[str, ToolConfig]) -> Iterator[tuple[str, str]]:
         """What the flow cannot work without: each as the key to point at, and the problem with its fix."""
         return iter(())

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 from collections import Counter, deque
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Collection, Mapping
 from typing import Any, Final, Literal, NoReturn, Protocol
 
 import msgspec
@@ -20,6 +20,7 @@ from eap.link.session import LARGE_BODY
 from eap.mes.client import BrokerError
 from eap.secs.datasets import TransferRefused
 from eap.secs.errors import EncodeError, SecsError
+from eap.store.audit import Audit
 from eap.store.requests import Request, Requests
 from eap.tasks import cancel
 
@@ -49,7 +50,12 @@ class Target(Protocol):
 
 
 class Dispatcher:
-    def __init__(self, requests: Requests, targets: Mapping[str, Target], max_bytes: int) -> None:
+    def __init__(
+        self, requests: Requests, targets: Mapping[str, Target], max_bytes: int, audit: Audit
+    ) -> None:
+        self.reading_ops: Collection[str] = ()
+        """All others go into the audit trail."""
+        self._audit = audit
         self._requests, self._targets, self._max_bytes = requests, targets, max_bytes
         self._unread: deque[Request] = deque()
         self._unread_bytes = 0
@@ -138,7 +144,9 @@ class Dispatcher:
         )
         if earlier and earlier.digest == parsed.digest:
             self._requests.share_answers()
-        elif earlier:
+            return number
+        self._note(number, request, parsed.arguments)
+        if earlier:
             # The stored "ok" would tell the sender that this other request was done.
             self._answer(
                 number, parsed.id, "refused", error="this id was used for another request. Take a new one."
@@ -193,8 +201,15 @@ class Dispatcher:
 
     def _refuse_unreadable(self, request: Request, parsed: RequestBody) -> int:
         number = self._requests.add(request, request.payload[:KEPT_OF_OVERSIZED], None, None, None)
+        self._note(number, request, None)
         self._answer(number, parsed.id, "refused", error=parsed.problem)
         return number
+
+    def _note(self, number: int, request: Request, arguments: object) -> None:
+        if request.op not in self.reading_ops:
+            self._audit.add(
+                request.user, request.target, request.op, arguments, address=request.address, request=number
+            )
 
     def _answer(
         self, number: int, id: Any, status: str, result: Any = None, error: str | None = None

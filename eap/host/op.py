@@ -69,8 +69,10 @@ class Op:
     """It waits for the changes that came before it."""
     urgency: Urgency | None = None
     check: Foresight | None = None
+    section: str | None = None
+    """Of the tool's file, without which it is refused."""
     allowed_by_section: bool = False
-    """It needs no `allow`: it refuses by itself unless the tool's file has its section."""
+    """Then it needs no `allow`."""
 
 
 Run = TypeVar("Run", bound=Callable[..., Awaitable[Any]])

@@ -137,8 +137,8 @@ def problems_of(step: FileStep, ops: Mapping[str, Op], config: ToolConfig) -> It
 class Sender:
     """Whoever runs steps. None of its steps may undo a stop that another has sent since it set out."""
 
-    def __init__(self, record: ToolRecord) -> None:
-        self._record, self.own_stops = record, 0
+    def __init__(self, record: ToolRecord, name: str) -> None:
+        self._record, self.name, self.own_stops = record, name, 0
 
     @property
     def others_stops(self) -> int:
@@ -192,7 +192,7 @@ async def run_steps(
             continue
         if problem := may_go_on():
             raise StepFailed(number, "refused", problem)
-        request = Request(record.id, step.op, to_json(arguments | {"id": f"{id}:{number}"}))
+        request = Request(record.id, step.op, to_json(arguments | {"id": f"{id}:{number}"}), user=sender.name)
         response = await record.ask(request, partial(objection, step))
         if response["status"] != "ok":
             first_failure = first_failure or StepFailed(number, response["status"], response["error"])

@@ -35,6 +35,8 @@ class ToolTarget:
 
     async def perform(self, op: str, arguments: dict[str, Any], begin: Begin, allowed: bool) -> Any:
         record, declared = self.host.record, self._op(op)
+        if declared.section and record.config.setting(declared.section, None) is None:
+            raise Refusal(f"the file of {record.id} has no `{declared.section}`. Add that section.")
         if (
             declared.changes
             and not (allowed or declared.allowed_by_section)

@@ -35,6 +35,7 @@ TABLES: Final = {
     "lots": Table("v_lots", "lot_runs"),
     "alarms": Table("v_alarms", "alarm_history"),
     "states": Table("v_states", "state_history", "since_ms", "since"),
+    "audit": Table("v_audit", "audit", "number", "number"),
     "genealogy": Table("v_genealogy", "genealogy", "number", "number"),
 }
 _TRACE_COLUMNS: Final = ["sequence", "time", "tool", "lot", "trace", "sample", "variable", "value"]

@@ -73,6 +73,7 @@ class Bonder(Equipment):
         for message in [(1, 15), (1, 17), (5, 3), (5, 5), (5, 7)]:
             del self.handlers[message]
         self._started = asyncio.Event()
+        self._awaits_host = False
         self._lot_task: asyncio.Task[None] | None = None
         self.recipes.stored |= {RECIPE: _recipe(1.2), "DA-02": _recipe(2.5)}
         self.commands.known = {
@@ -93,7 +94,7 @@ class Bonder(Equipment):
 
     async def await_host(self, pace: float) -> None:
         """Its operator puts it on line, and leaves the starts to the host."""
-        self.pace = pace
+        self.pace, self._awaits_host = pace, True
         self._set_state(READY)
         while True:
             await self.put_online()
@@ -208,9 +209,11 @@ class Bonder(Equipment):
     def _on_start(self, parameters: Parameters) -> int:
         """With a lot's id it runs that lot, from the wafer `<lot>-W1`. Without, it goes on."""
         if "LOTID" not in parameters:
-            return self._switch(READY, EXECUTING)
-        if self["LotID"].data or (self._lot_task and not self._lot_task.done()):
+            return self._switch(READY, EXECUTING) if self["LotID"].data or not self._awaits_host else NOT_NOW
+        if self["ProcessState"] == U1(EXECUTING) or (self["LotID"].data and self._lot_task is None):
             return NOT_NOW
+        if self._lot_task:  # a lot that was stopped, and given up
+            self._lot_task.cancel()
         lot = parameters["LOTID"].data.decode("latin-1")
 
         async def run() -> None:

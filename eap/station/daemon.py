@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Final
 
 import structlog
@@ -15,6 +16,7 @@ from eap.host.dispatcher import Dispatcher, Target
 from eap.host.host import Host
 from eap.mes.embedded import embedded_broker
 from eap.mes.publisher import Publisher
+from eap.station.controls import controls_of
 from eap.station.gauges import Gauges
 from eap.station.health import Health
 from eap.station.load import Config
@@ -31,7 +33,7 @@ from eap.store.outbox import Outbox
 from eap.store.requests import Requests
 from eap.store.store import Store, open_store
 from eap.tasks import cancel
-from eap.web.console import Console
+from eap.web.console import Console, Requesting
 
 PUBLISH_SECONDS: Final = 3
 
@@ -63,7 +65,7 @@ async def run_station(config: Config) -> AsyncIterator[Station]:
         requests = await Requests.open(store)
         targets: dict[str, Target] = {}
         publisher = Publisher(settings, outbox, requests, targets)
-        dispatcher = Dispatcher(requests, targets, settings.mqtt.request_bytes)
+        dispatcher = Dispatcher(requests, targets, settings.mqtt.request_bytes, journal.audit)
         publisher.requests.on_request = dispatcher.submit
         await dispatcher.settle_leftovers()
 
@@ -72,6 +74,8 @@ async def run_station(config: Config) -> AsyncIterator[Station]:
             stack.push_async_callback(runner.close)
         backlogs = [await EventBacklog(each, journal).load() for each in plugins]
         capabilities = combine(built_in(), *map(as_capability, plugins))
+        reading_ops = [name for name, op in capabilities.ops.items() if not op.changes]
+        dispatcher.reading_ops = {*reading_ops, "history"}  # and the one of cells
         running_tools = RunningTools(capabilities, journal, publisher, dispatcher, targets)
         stack.push_async_callback(
             lambda: running_tools.remove(list(running_tools.hosts), list(running_tools.cells))
@@ -83,7 +87,7 @@ async def run_station(config: Config) -> AsyncIterator[Station]:
 
         housekeeping = await Housekeeping.open(store, outbox)
         housekeeping.open_lots = running_tools.open_lots
-        housekeeping.reading_ops = [name for name, op in capabilities.ops.items() if not op.changes]
+        housekeeping.reading_ops = reading_ops
         gauges = Gauges(store, settings.store.path, outbox)
         gauges.on_sample = running_tools.show_low_disk
 
@@ -104,7 +108,10 @@ async def run_station(config: Config) -> AsyncIterator[Station]:
             reloader,
             plugins,
         )
-        console = Console(settings.store.path, health.snapshot)
+        requesting = Requesting(
+            dispatcher.ask, journal.audit, dispatcher.reading_ops, partial(controls_of, running_tools)
+        )
+        console = Console(settings.store.path, health.snapshot, requesting)
         stack.push_async_callback(console.close)
         await follow(config)
         await gauges.sample()

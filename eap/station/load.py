@@ -18,6 +18,7 @@ from eap.config.roles import Vocabulary
 from eap.config.station import StationConfig
 from eap.config.tool import Setup, ToolConfig, Variable
 from eap.config.tree import Map, locate, read_yaml
+from eap.config.users import doubts_about
 from eap.config.validation import validate
 from eap.flows.settings import CellConfig
 from eap.host.capability import Capability, combine
@@ -92,6 +93,8 @@ def load(path: Path) -> Config:
     if station.mqtt.embedded and not is_loopback(station.mqtt.host):
         text = "the embedded broker lets anyone in who can reach it. Keep it on 127.0.0.1, or run Mosquitto."
         warnings.append(Problem(tree.places["mqtt"], text))
+    if station.http and station.http.users:
+        warnings += doubts_about(station.http.users)
     return Config(station, tools, sorted(set(warnings)), cells, plugins)
 
 

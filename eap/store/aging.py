@@ -40,6 +40,7 @@ RULES: Final = {
             "number",
             f"number < (SELECT min(number) FROM genealogy) + 100000 AND time < :cutoff AND {_LOT_ENDED}",
         ),
+        Rule("audit", "number", "number < (SELECT min(number) FROM audit) + 100000 AND time < :cutoff"),
         Rule("alarm_history", "sequence", f"until < :cutoff AND {_LOT_ENDED}"),
         Rule(
             "lot_runs", "sequence", f"coalesce(completed, seen) < :cutoff AND {_NOT_RUNNING} AND {_LOT_ENDED}"

@@ -13,6 +13,7 @@ from eap.clock import now_ms
 from eap.events.model import Envelope, Event, stamp_ms, to_json
 from eap.secs.message import Message
 from eap.secs.shapes import Id
+from eap.store.audit import Audit
 from eap.store.ledger.book import ENDINGS
 from eap.store.ledger.ledger import Ledger
 from eap.store.queries import StoredEvent, last_sequence, trace_layout
@@ -32,6 +33,7 @@ class Journal:
         self.store = store
         self.ledger = Ledger(store)
         self.states = StateHistory(store)
+        self.audit = Audit(store.writer, 0)
         self.observers: list[Callable[[str, str, int], None]] = []
         """Each gets the tool, type and sequence of every event, within its commit."""
         self.followers: dict[str, Callable[[Event, int], None]] = {}
@@ -54,6 +56,8 @@ class Journal:
         [(journal._message, journal._definition)] = await store.rows(
             "SELECT (SELECT coalesce(max(id), 0) FROM messages), (SELECT coalesce(max(id), 0) FROM definitions)"
         )
+        [(audited,)] = await store.rows("SELECT coalesce(max(number), 0) FROM audit")
+        journal.audit = Audit(store.writer, audited)
         journal.sequence = await store.read(last_sequence)
         topics = await store.rows("SELECT tool, kind, sequence FROM topics")
         journal._topics = {(tool, kind): sequence for tool, kind, sequence in topics}

@@ -1,4 +1,4 @@
-"""Requests from the MES: the audit trail, the memory of their ids, and the outbox of their responses."""
+"""Requests: the memory of their ids, and the outbox of their responses."""
 
 from collections.abc import Callable
 from typing import Final, Self
@@ -19,6 +19,9 @@ class Request(Struct, frozen=True):
     retained: bool = False
     reply_to: str | None = None
     correlation: bytes | None = None
+    user: str = "mes"
+    """For the audit trail: a person, or what in the station has made it."""
+    address: str | None = None
 
 
 class Earlier(Struct, frozen=True):

@@ -16,6 +16,7 @@ from eap.config.operation import Calendar
 from eap.events.model import to_json
 from eap.reports.figures import report
 from eap.reports.periods import BadQuestion, By, day_at, read_day
+from eap.store import audit
 from eap.store.files import StoreError
 from eap.store.store import read_store
 from eap.web import lots, messages, tools
@@ -40,6 +41,7 @@ _PAGES: Final[dict[str, tuple[type, Callable[[sqlite3.Connection, Any], Any]]]] 
     "messages": (messages.Question, messages.messages),
     "lots": (lots.Search, lots.lots),
     "lot": (lots.Question, lots.lot),
+    "audit": (audit.Question, audit.entries),
     **built_in().questions,
 }
 

@@ -28,6 +28,7 @@ async def test_every_table_of_a_live_store(floor):
     tool = await floor.run(yaml="profile: sim-sorter\nencoding: utf-8\ntraces: {contact: {period: 0.02}}\n")
     counts = await tool.run_lot(FORMULA, touchdowns=3)
     await floor.mes.wait("trace.sampled")
+    await floor.refusal("command", name="NONE")
     floor.station.store.writer.add("genealogy (time, tool, junk)", (1, "T1", "no_target no_source"))
     await floor.stop()
     with read_store(floor.store) as db:

@@ -14,17 +14,19 @@ from tests.support.waiting import free_port
 
 class Web:
     def __init__(self, floor, settings="", more=""):
-        self.port = free_port()
+        self.port, self.tls = free_port(), None
         self.url = f"http://127.0.0.1:{self.port}/"
         self.section = f"http: {{port: {self.port}, {settings}}}\n"
         floor.write_station(self.section + more)
 
-    async def request(self, path, method="GET", headers=None, **query):
+    async def request(self, path, method="GET", headers=None, body=None, **query):
         def exchange():
             with contextlib.closing(
-                http.client.HTTPConnection("127.0.0.1", self.port, timeout=60)
+                http.client.HTTPSConnection("localhost", self.port, timeout=60, context=self.tls)
+                if self.tls
+                else http.client.HTTPConnection("127.0.0.1", self.port, timeout=60)
             ) as connection:
-                connection.request(method, f"{path}?{urlencode(query)}", headers=headers or {})
+                connection.request(method, f"{path}?{urlencode(query)}", body, headers=headers or {})
                 response = connection.getresponse()
                 return SimpleNamespace(status=response.status, headers=response.headers, body=response.read())
 

@@ -10,8 +10,10 @@ import subprocess
 import pytest
 from playwright.async_api import async_playwright, expect
 
-from eap.secs.items import A
-from tests.support.floor import EAP, SORTER
+from eap.secs.items import U1, A
+from eap.sim.bonder import READY, Bonder
+from tests.support.floor import EAP, SORTER, sent_to
+from tests.support.people import PASSWORD, add_users
 from tests.support.waiting import free_port
 from tests.support.web import Web
 
@@ -53,7 +55,7 @@ async def looks(page, name):
 
 @pytest.fixture
 def demo(tmp_path):
-    """The address that `eap demo` prints."""
+    """The address that `eap demo` prints. All that it prints is in the file `out`."""
 
     async def address():
         async with asyncio.timeout(60):
@@ -70,7 +72,7 @@ def demo(tmp_path):
 
 
 @pytest.mark.timeout(240)
-async def test_every_page_is_alive_with_the_demo(demo):
+async def test_every_page_is_alive_with_the_demo(demo, tmp_path):
     url = await demo()
     async with browser(url) as page:
         await expect(card(page, "Tools").get_by_role("row").filter(has_text="SORT-01")).to_contain_text(
@@ -109,9 +111,7 @@ async def test_every_page_is_alive_with_the_demo(demo):
         await looks(page, "maps")
 
         await page.goto(url + "#/tool?id=DB-02")
-        await expect(card(page, "Interlock")).to_contain_text(
-            re.compile("has the recipe DA-02|start was right")
-        )
+        await expect(card(page, "Interlock")).to_contain_text("sent no lot")
         await looks(page, "interlock")
 
         await page.goto(url + "#/tool?id=INS-01")
@@ -134,6 +134,136 @@ async def test_every_page_is_alive_with_the_demo(demo):
         await expect(card(page, "Reliability and output")).to_contain_text(re.compile("early|late|night"))
         await expect(card(page, "Alarms by downtime")).to_contain_text("Jam at the input shuttle")
         await looks(page, "reports")
+
+        passwords = dict(re.findall(r"Log in:  (\w+), password (\w+)", (tmp_path / "out").read_text()))
+        await run_the_demos_bonder(page, url, passwords)
+
+
+async def log_in(page, user, password=PASSWORD):
+    await page.get_by_label("Name").fill(user)
+    await page.get_by_label("Password").fill(password)
+    await page.keyboard.press("Enter")
+    await expect(page.locator(".who")).to_contain_text(user)
+
+
+async def log_out(page):
+    await page.get_by_role("button", name="Log out").click()
+    await expect(page.locator(".who")).to_have_count(0)
+
+
+async def answer(page, button, **fields):
+    """The question that is open."""
+    dialog = page.get_by_role("dialog")
+    for name, text in fields.items():
+        await dialog.locator(f"[name={name}]").fill(text)
+    await page.wait_for_timeout(450)  # or it is taken for the rest of a double click
+    await dialog.get_by_role("button", name=button, exact=True).dblclick()
+    await expect(dialog).to_have_count(0)
+
+
+async def press(page, name):
+    await page.get_by_role("button", name=name, exact=True).click()
+
+
+async def run_the_demos_bonder(page, url, passwords):
+    async def scan():
+        await expect(page.get_by_role("textbox", name="Lot")).to_be_visible()
+        await page.keyboard.type("LOT-7\n")
+        await answer(page, "Check and run")
+
+    banner = page.get_by_role("status")
+    await page.set_viewport_size({"width": 1024, "height": 768})
+    await page.goto(url + "#/operate")
+    await looks(page, "operate-which")
+    await page.get_by_role("link", name=re.compile("^DB-02")).click()
+    await looks(page, "operate-logged-out")
+    await log_in(page, "operator", passwords["operator"])
+    await scan()
+    await expect(banner).to_contain_text("Lot LOT-7 is refusedMount the right material")
+    await expect(page.get_by_role("group", name="Materials")).to_contain_text(
+        "Wrongthe lot needs the epoxy EPX-*"
+    )
+    await looks(page, "operate")
+    await press(page, "Mount material")
+    await answer(page, "Mount", material="EPX-1")
+    await scan()
+    await expect(banner).to_contain_text("Lot LOT-7 is running")
+    await looks(page, "operate-running")
+    await press(page, "Hold")
+    await answer(page, "Hold", reason="Epoxy tailing")
+    await expect(banner).to_contain_text("On hold")
+    await expect(page.get_by_role("button", name="Release")).to_have_count(0)
+    await log_out(page)
+    await log_in(page, "engineer", passwords["engineer"])
+    await page.get_by_role("button", name="Show version 1").click()
+    await expect(card(page, "Limits")).to_contain_text("within 10% of the approved value")
+    await looks(page, "operate-engineer")
+    await press(page, "Release")
+    await looks(page, "operate-question")
+    await answer(page, "Release")
+    await expect(banner).to_contain_text("Lot LOT-7 is running")
+    for cell in ("GL-1", "TC-1"):
+        await page.goto(f"{url}#/operate?id={cell}")
+        await expect(card(page, "Holds")).to_be_visible()
+        await looks(page, f"operate-{cell}")
+    await page.goto(url + "#/audit?tool=DB-02")
+    rows = card(page, "Latest").get_by_role("row")
+    for text, count in [
+        ("operatorDB-02lot_requestok", 2),
+        ("operatorDB-02materialok", 1),
+        ("operatorDB-02holdok", 1),
+        ("engineerDB-02releaseok", 1),
+    ]:
+        await expect(rows.filter(has_text=text)).to_have_count(count)
+    await looks(page, "audit")
+
+
+async def test_each_role_is_offered_its_own_and_a_command_is_sent_once(floor):
+    web = Web(floor, "users: users.yaml")
+    add_users(floor)
+    yaml = "commands: {START: {}, STOP: {}}\ninterlock: {}\nrecipes: {body: {reader: text}}\n"
+    tool = await floor.add(
+        Bonder(), f"profile: sim-bonder\n{yaml}allow: [command, recipe_put, recipe_approve]"
+    )
+    floor.spawn(tool.put_online())
+    await floor.start()
+    await floor.do("hold", reason=MARKUP, text=MARKUP)
+    for force in (1, 2):
+        await floor.do("recipe_put", name="R", text=f"Force = {force}\nTime = 3")
+    await floor.do("recipe_approve", name="R", version=1)
+    async with browser(web.url) as page:
+        await page.goto(web.url + "#/operate?id=T1")
+        for role, buttons in (
+            ("viewer", []),
+            ("operator", ["Hold"]),
+            ("engineer", ["Hold", "Release", "START"]),
+        ):
+            await log_in(page, role)
+            await expect(
+                page.get_by_role("button", name=re.compile("^(Hold|Release|START|Bypass.*)$"))
+            ).to_have_text(buttons)
+            await expect(page.get_by_role("group", name="No hold")).to_contain_text(MARKUP)
+            await looks(page, f"role-{role}")
+            if role != "engineer":
+                await log_out(page)
+        await page.get_by_role("button", name="STOP").dblclick()
+        await expect(page.get_by_role("dialog")).to_be_visible()
+        await page.reload()
+        tool.commands.known["START"].run = lambda _: 0
+        tool["ProcessState"] = U1(READY)
+        await press(page, "START")
+        await answer(page, "Send START")
+        await page.reload()
+        await page.get_by_role("button", name="Show version 2").click()
+        differences = card(page, "R: version 2 against the approved 1")
+        await expect(differences.locator("tbody tr")).to_have_text([re.compile(r"Force\s*2\s*1")])
+        await press(page, "Approve")
+        await answer(page, "Approve")
+        await page.get_by_role("link", name="Audit").click()
+        await expect(card(page, "Latest")).to_contain_text("engineerT1recipe_approveok")
+        await expect(card(page, "Latest")).to_contain_text(MARKUP)
+        assert await page.locator("main img").count() == 0
+    assert [each.items[0] for each in sent_to(tool, "S2F41")] == [A("START")]
 
 
 async def test_an_empty_station_then_200_tools_then_no_answer(floor):

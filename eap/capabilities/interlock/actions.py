@@ -49,7 +49,13 @@ async def carry_out(
             )
             action = Action(action.tool, action.op, {"text": text}, action.about)
         response = await record.ask(
-            Request(record.id, action.op, to_json(action.arguments | {"id": id})), lambda: None
+            Request(
+                record.id,
+                action.op,
+                to_json(action.arguments | {"id": id}),
+                user="interlock:lot" if "recipe" in action.op else "interlock:screen",
+            ),
+            lambda: None,
         )
         return Answered(action, response["status"], response["result"], response["error"])
     except StepFailed as failure:
@@ -73,7 +79,7 @@ async def _run(record: ToolRecord, action: Action, id: str, objection: Callable[
         )
         return objection() if is_there else "the tool is away, or has been"
 
-    sender = Sender(record)
+    sender = Sender(record, f"interlock:{action.op}")
     stops = None if action.op == "stop" else sender.others_stops
     await run_steps(record, steps, action.arguments, id, asyncio.sleep, may_go_on, sender, stops)
 

@@ -17,6 +17,7 @@ from eap.capabilities.interlock.state import (
     Release,
     Sight,
     State,
+    Violation,
 )
 from eap.capabilities.interlock.turn import Setting, Turn
 from eap.events.arguments import Refusal
@@ -244,6 +245,10 @@ def _look_again(turn: Turn) -> None:
         guard.begin_check(turn, "retry")
 
 
+def _listed(violations: list[Violation]) -> list[dict[str, str]]:
+    return [{"check": check, "text": text} for check, text in violations]
+
+
 def public(setting: Setting, state: State) -> dict[str, Any]:
     found: dict[str, Any] = {}
     if setting.lots:
@@ -253,6 +258,13 @@ def public(setting: Setting, state: State) -> dict[str, Any]:
             "recipe": lot.recipe,
             "quantity": lot.quantity,
             "phase": lot.phase,
+            "since": stamp_ms(lot.ready_ms) if lot.ready_ms else None,
+        }
+        failure = state.failure
+        found["lot_failure"] = failure and {
+            "lot": failure.lot,
+            "time": stamp_ms(failure.time_ms),
+            "violations": _listed(failure.violations),
         }
     if setting.interlock or state.holds:
         verdict, bypass = state.verdict, state.bypass
@@ -269,7 +281,7 @@ def public(setting: Setting, state: State) -> dict[str, Any]:
                 "time": stamp_ms(verdict.time_ms),
                 "passed": None if verdict.skipped else not verdict.violations,
                 "enforced": verdict.enforced,
-                "violations": [{"check": check, "text": text} for check, text in verdict.violations],
+                "violations": _listed(verdict.violations),
             },
         }
     return found

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Final
 
 from eap.capabilities.interlock.settings import Lots
-from eap.capabilities.interlock.state import Lot, LotRefusal, NewLot, Phase, Sight
+from eap.capabilities.interlock.state import Lot, LotFailure, LotRefusal, NewLot, Phase, Sight, Violation
 from eap.capabilities.interlock.turn import Turn
 from eap.events.arguments import Refusal
 from eap.flows.flow import Answered
@@ -13,6 +13,7 @@ from eap.flows.waits import Timer
 _POLL: Final = 0.25
 _TRIES: Final = 3
 """For a download or a selection whose answer was lost. Neither moves the machine."""
+_CHECK_OF: Final = {"waiting": "lot", "download": "recipe", "select": "recipe", "read_back": "recipe"}
 PREPARING: Final = ("looking", "download", "select", "read_back", "checking")
 
 
@@ -24,6 +25,7 @@ def take(turn: Turn, order: NewLot) -> None:
         fail(turn, f"the MES has sent {order.lot} in its place", outcome="refused", quietly=True)
     about = (order.recipe, order.quantity, order.materials, order.attributes)
     turn.state.lot = Lot(order.lot, "looking", *about, requested=before is not None)
+    turn.state.failure = None
     turn.look()
 
 
@@ -33,7 +35,7 @@ def request(turn: Turn, id: str) -> str | None:
         return None if before.id == id else f"the lot {before.id} is under way"
     if before and before.id != id:
         fail(turn, f"{id} was asked for in its place", outcome="cancelled", quietly=True)
-    turn.state.lot = Lot(id, "waiting", requested=True)
+    turn.state.lot, turn.state.failure = Lot(id, "waiting", requested=True), None
     turn.publish("lot.waiting", timeout_s=_settings(turn).mes_timeout)
     return None
 
@@ -44,11 +46,19 @@ def refuse(turn: Turn, refusal: LotRefusal) -> None:
     fail(turn, refusal.reason or "the MES has refused it", outcome="refused")
 
 
-def fail(turn: Turn, *problems: str, outcome: str = "failed", quietly: bool = False) -> None:
-    if (lot := turn.state.lot) and lot.requested and not quietly:
+def fail(turn: Turn, *found: str | Violation, outcome: str = "failed", quietly: bool = False) -> None:
+    """A bare text is about the check that the lot has come to."""
+    if (lot := turn.state.lot) is None:
+        return
+    violations = [
+        (_CHECK_OF.get(lot.phase, "unknown"), each) if isinstance(each, str) else each for each in found
+    ]
+    problems = [text for _, text in violations]
+    if lot.requested and not quietly:
         turn.show(f"Lot {lot.id} refused: {'; '.join(problems)}")
-    turn.publish("lot.failed", outcome=outcome, problems=list(problems))
+    turn.publish("lot.failed", outcome=outcome, problems=problems)
     turn.state.lot = None
+    turn.state.failure = None if outcome == "cancelled" else LotFailure(lot.id, turn.now_ms, violations)
 
 
 def begin(turn: Turn, *, told: bool = False) -> None:
@@ -97,7 +107,7 @@ def on_answer(turn: Turn, answered: Answered) -> None:
         if not is_ok:
             fail(turn, f"it could not be checked: {answered.error}")
         elif answered.result:
-            fail(turn, *(text for _, text in answered.result))
+            fail(turn, *((check, text) for check, text in answered.result))
         else:
             _make_ready(turn, lot)
         return
@@ -148,10 +158,10 @@ def _prepare(turn: Turn, lot: Lot, sight: Sight) -> None:
     # Our start would leave the tool with that lot, and so be stopped.
     keeps_lot = starts and not (setting.start_names_lot or setting.tells_lot_start)
     wrong = turn.wrong_recipe(lot.recipe, sight.recipes, sight) if lot.recipe else []
-    if problems := [*(text for _, text in turn.held()), *sight.materials]:
+    if problems := [*turn.held(), *(("material", each) for each in sight.materials)]:
         fail(turn, *problems)
     elif runs and wrong:
-        fail(turn, "the tool is running", wrong[0][1])
+        fail(turn, ("recipe", "the tool is running"), wrong[0])
     elif (
         not (runs or setting.can_be_asked)
         and state.last_shown in ("start", "spooled start")
@@ -184,9 +194,10 @@ def _too_late(turn: Turn, lot: Lot, seconds: float) -> None:
 
 def _make_ready(turn: Turn, lot: Lot) -> None:
     if held := turn.held():
-        fail(turn, *(text for _, text in held))
+        fail(turn, *held)
         return
     _enter(lot, "ready")
+    lot.ready_ms = turn.now_ms
     turn.publish("lot.ready", recipe=lot.recipe)
     if turn.state.running or lot.started_early:
         begin(turn)

@@ -13,13 +13,11 @@ def _op(
     name: str, arguments: type[Arguments], section: str, needs: Needs = "nothing", *, allows: bool = True
 ) -> Op:
     async def run(call: Call, given: Arguments) -> Any:
-        if call.record.config.setting(section, None) is None:
-            raise Refusal(f"the file of {call.record.id} has no `{section}`. Add that section.")
         if call.record.cell is not None and name not in ("hold", "release"):
             raise Refusal(f"{call.record.id} is in a cell, which runs its lots")
         return call.record[Interlock].obey(Order(name, given))
 
-    return Op(run, arguments, needs, changes=True, allowed_by_section=allows)
+    return Op(run, arguments, needs, changes=True, section=section, allowed_by_section=allows)
 
 
 OPS: Final = {

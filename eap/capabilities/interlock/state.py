@@ -82,6 +82,13 @@ class Lot(Struct):
     started_by_us: bool = False
     own_start_ms: int | None = None
     """When we sent its start, on a full check, while nothing has put that check in doubt."""
+    ready_ms: int = 0
+
+
+class LotFailure(Struct, frozen=True):
+    lot: str
+    time_ms: int
+    violations: list[Violation]
 
 
 class Hold(Struct, frozen=True):
@@ -137,6 +144,8 @@ class Verdict(Struct, frozen=True):
 class State(Evidence):
     lot: Lot | None = None
     last_lot: str | None = None
+    failure: LotFailure | None = None
+    """Of the last lot, until the next one comes."""
     holds: dict[str, Hold] = {}
     bypass: Bypass | None = None
     running: bool | None = None

@@ -48,7 +48,7 @@ class Reactions(ToolState):
         self._turn, self._own_turn = asyncio.Lock(), {name: asyncio.Lock() for name in self._declared}
         self._activity, self._loop = Activity(), asyncio.get_running_loop()
         self._loops = {name: LoopWatch(self._activity) for name in self._declared}
-        self._senders = {name: Sender(self.record) for name in self._declared}
+        self._senders = {name: Sender(self.record, f"reaction:{name}") for name in self._declared}
         self._stopped: set[str] = set()
         self._overflowing = False
         self._gaps = 0

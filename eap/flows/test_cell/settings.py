@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cache
-from typing import Annotated, Final, Literal, Self
+from typing import Annotated, Any, Final, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -116,6 +116,9 @@ class TestCellConfig(CellConfig):
             or tools[self.handler].setting("pass_bins", ())
         )
         return frozenset(str(id_key(each)) for each in bins)
+
+    def is_routine(self, tool: str, arguments: Mapping[str, Any]) -> bool:
+        return arguments.get("name") in (("START",) if tool == self.tester else ("BIN-UNITS", "RECONTACT"))
 
     def lacks(self, tools: Mapping[str, ToolConfig]) -> Iterator[tuple[str, str]]:
         if self.handler == self.tester:

@@ -115,7 +115,9 @@ class PluginRunner:
             if cause.only_reads:
                 return Response("refused", None, f"{cause.only_reads}, so `{op}` is not sent")
             body["expires"] = cause.expires
-        response = await self._dispatcher.ask(Request(target, op, to_json(body)))
+        response = await self._dispatcher.ask(
+            Request(target, op, to_json(body), user=f"plugin:{self.plugin.name}")
+        )
         cause.refusals[number] += response["status"] == "refused"
         return Response(response["status"], response["result"], response["error"])
 

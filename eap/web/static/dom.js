@@ -1,7 +1,7 @@
 // Builds elements. Every string becomes a text node, so nothing that a tool says can become markup.
 
 const SVG = new Set(["svg", "line", "polyline", "circle", "rect"]);
-const HANDLERS = ["onclick", "oninput", "onchange", "onmousemove"];
+const HANDLERS = ["onclick", "oninput", "onchange", "onmousemove", "onsubmit"];
 
 export function h(selector, ...rest) {
   const [tag, ...classes] = selector.split(".");

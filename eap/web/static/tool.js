@@ -4,7 +4,8 @@ import { plot, timeline } from "./charts.js";
 import { h } from "./dom.js";
 import { NONE, between, count, exact, moment, plural, words } from "./format.js";
 import { interlock } from "./interlock.js";
-import { E10, alarmName, card, choices, control, e10, empty, eventTable, legend, link, lotOn, lotTable, note, pill, search, stage, table, tile, title } from "./parts.js";
+import { session } from "./session.js";
+import { address, E10, alarmName, card, choices, control, e10, empty, eventTable, legend, link, lotOn, lotTable, note, pill, search, stage, table, tile, title } from "./parts.js";
 
 const WINDOWS = [["5", "5 min"], ["60", "1 h"], ["480", "8 h"], ["1440", "24 h"], ["10080", "7 d"]];
 const KEPT_MESSAGES = 200;
@@ -82,7 +83,7 @@ export function toolPage(page) {
     const about = tool && [tool.description, tool.model && `${tool.model} ${tool.software ?? ""}`, tool.address].filter(Boolean).join(" · ");
     const faults = Object.entries(tool?.line ?? {}).filter((each) => each[1]).map(([name, times]) => `${count(times)} ${words(name)}`);
     return [
-      title(id, tool ? [about, tool.cell && [" · in the cell ", link("cell", tool.cell)]] : "The station does not serve this tool now.", choices(page, "minutes", WINDOWS, "60")),
+      title(id, tool ? [about, tool.cell && [" · in the cell ", link("cell", tool.cell)]] : "The station does not serve this tool now.", session.offered && tool && h("a", { href: address("operate", { id }) }, "Operate"), choices(page, "minutes", WINDOWS, "60")),
       h(".notes", tool?.e10_declared && note("info", `Declared ${E10[tool.e10_declared.state].toLowerCase()} since ${moment(tool.e10_declared.since)}: ${tool.e10_declared.text}`),
         tool?.problem && note("bad", tool.problem), tool?.warnings.map((text) => note("warn", text)), faults.length > 0 && note("info", `The serial line has had ${faults.join(", ")}.`)),
       h("div", tool && interlock(page, tool)),
