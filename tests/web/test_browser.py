@@ -242,7 +242,7 @@ async def test_each_role_is_offered_its_own_and_a_command_is_sent_once(floor):
             await expect(
                 page.get_by_role("button", name=re.compile("^(Hold|Release|START|Bypass.*)$"))
             ).to_have_text(buttons)
-            await expect(page.get_by_role("group", name="No hold")).to_contain_text(MARKUP)
+            await expect(page.get_by_role("group", name="Holds")).to_contain_text(MARKUP)
             await looks(page, f"role-{role}")
             if role != "engineer":
                 await log_out(page)

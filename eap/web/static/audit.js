@@ -21,7 +21,7 @@ export function auditPage(page) {
   const row = (each) => [
     h("span.time", moment(each.time)), h("strong", { title: each.address }, each.user), each.tool && place(page, each.tool), each.op,
     pill(TONES[each.status] ?? "info", each.status ?? "under way"),
-    h("span.why", each.arguments && given(each.arguments).slice(0, 300), each.error && h(".loud", each.error)),
+    h("span.why", { title: each.arguments }, each.arguments && given(each.arguments).replace(/^(.{120}).+/su, "$1…"), each.error && h(".loud", each.error)),
   ];
   return () => (!mayRead() ? logInForm(page, "The audit trail is for those who are logged in.") : [
     title("Audit trail", "Each request that could change something, from any source, and each log-in."),

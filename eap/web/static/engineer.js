@@ -23,7 +23,7 @@ function holdsOf(subject, controls) {
   const moves = controls.resumes ? "If it is the last hold, the tool is told to go on, and may start to move." : "The operator can then start the tool again.";
   if (!controls.is_cell) {
     return (subject.holds ?? []).map(({ reason, text, since }) =>
-      [reason, `${text} (since ${moment(since)})`, "Release", { op: "release", title: `Release "${reason}"?`, text: moves, button: "Release", build: () => ({ reason }) }]);
+      [reason, `Since ${moment(since)}. ${text}`, "Release", { op: "release", title: `Release "${reason}"?`, text: moves, button: "Release", build: () => ({ reason }) }]);
   }
   const goOn = (lot, build) => [`Lot ${lot}`, "It is paused.", "Go on", { op: "resume", title: `Let lot ${lot} go on?`, text: "The machines start to move.", button: "Go on", build }];
   if (subject.jobs) {

@@ -2,12 +2,12 @@
 
 import { words } from "./format.js";
 
-export const CHECKS = { lot: "Lot", hold: "No hold", material: "Materials", recipe: "Recipe", parameter: "Parameters" };
+export const CHECKS = { lot: "Lot", hold: "Holds", material: "Materials", recipe: "Recipe", parameter: "Parameters" };
 const NAMES = Object.keys(CHECKS);
 // How many of them a lot has passed when it is in this phase.
 const PASSED = { waiting: 0, looking: 1, download: 3, select: 3, read_back: 3, checking: 4 };
 const MEND = {
-  hold: "Ask an engineer to release the hold.", lot: "Scan the lot.", material: "Mount the right material.",
+  hold: "An engineer must release the hold.", lot: "Scan the lot.", material: "Mount the right material.",
   recipe: "Select the lot's recipe.", parameter: "Call an engineer: the recipe is not as approved.", unknown: "Call an engineer: the tool could not be read.",
 };
 const SAYS = { waiting: "Asking the MES", download: "Sending the recipe", read_back: "Waiting for the recipe", starting: "Starting" };

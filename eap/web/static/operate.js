@@ -10,6 +10,7 @@ import { logInForm, session } from "./session.js";
 
 const SIGNS = { good: "✓", bad: "✕", warn: "!", info: "➜", open: "–" };
 const WORDS = { good: "OK", bad: "Wrong", open: "Not checked" };
+const HOLD_WORDS = { good: "None", bad: "Held" };
 const E10_CHOICES = [
   ["engineering", "Engineering", "Trials, teaching or qualification."],
   ["scheduled_down", "Scheduled down", "Planned maintenance, set-up, or a change of material."],
@@ -26,7 +27,7 @@ const banner = ([tone, what, todo]) => h(".banner", { class: tone, role: "status
 
 const checks = (tool) => h(".checks", Object.entries(checksOf(tool)).map(([name, [state, reasons]]) =>
   h(".check", { class: state === "open" ? "plain" : state, role: "group", "aria-label": CHECKS[name] },
-    h(".name", CHECKS[name]), h(".outcome", `${SIGNS[state]} ${name === "hold" && state === "bad" ? "Held" : WORDS[state]}`), reasons.slice(0, 3).map((text) => h(".reason", text)))));
+    h(".name", CHECKS[name]), h(".outcome", `${SIGNS[state]} ${(name === "hold" ? HOLD_WORDS : WORDS)[state]}`), reasons.slice(0, 3).map((text) => h(".reason", text)))));
 
 function scanner(page, id, controls) {
   async function onsubmit(event) {
