@@ -20,6 +20,7 @@ class Material(Arguments):
     limit: float | None = None
     counts_down: bool = False
     kind: Text | None = None
+    keep_kind: bool = False
     not_before: str | UnsetType | None = UNSET
     expires: str | UnsetType | None = UNSET
     mounted: bool | None = None
@@ -72,7 +73,7 @@ class Stock:
             usage.used = 0 if order.used is UNSET else order.used
             usage.warning, usage.limit, usage.counts_down = order.warning, order.limit, order.counts_down
             usage.level, usage.told = "ok", False
-        usage.kind = order.kind or usage.kind
+        usage.kind = (order.keep_kind and usage.kind) or order.kind or usage.kind
         for name, given in (("not_before_ms", order.not_before), ("expires_ms", order.expires)):
             if given is not UNSET:
                 setattr(usage, name, (moment := read_moment(given)) and to_ms(moment))

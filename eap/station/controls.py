@@ -25,6 +25,9 @@ def controls_of(running: RunningTools, id: str) -> dict[str, Any] | None:
             name: {
                 key: {
                     "text": shape.takes_text and shape.format is not None,
+                    "format": None if shape.array or shape.format is None else shape.format.name,
+                    "min": shape.min,
+                    "max": shape.max,
                     "optional": shape.optional,
                     "choices": shape.choices,
                 }

@@ -54,6 +54,7 @@ class Audit:
 class Question(Struct, forbid_unknown_fields=True):
     tool: str | None = None
     user: str | None = None
+    people: bool = False
     before: Number = 2**62
 
 
@@ -61,8 +62,9 @@ def entries(db: sqlite3.Connection, asked: Question) -> dict[str, Any]:
     """Newest first."""
     cursor = db.execute(
         "SELECT * FROM v_audit WHERE number < ?1 AND (?2 IS NULL OR tool = ?2) AND (?3 IS NULL OR user = ?3)"
+        " AND NOT (?4 AND (user = 'mes' OR instr(user, ':')))"
         f" ORDER BY number DESC LIMIT {LISTED + 1}",
-        (asked.before, asked.tool, asked.user),
+        (asked.before, asked.tool, asked.user, asked.people),
     )
     found = [dict(zip((each[0] for each in cursor.description), row, strict=True)) for row in cursor]
     return {"entries": found[:LISTED], "before": found[LISTED - 1]["number"] if len(found) > LISTED else None}

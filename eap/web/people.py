@@ -114,6 +114,8 @@ class People:
             response = error(429, "too many log-ins are under way. Try again in a moment.")
             response.headers["Retry-After"] = "2"
             return response
+        if self._sessions.is_damaged:
+            return error(503, "the file of users is damaged, so nobody can log in. Run `eap check`.")
         if session is None:
             # A name that is nobody's may be a password in the wrong field.
             name = as_typed(asked.user) if as_typed(asked.user) in self._sessions.users() else "(unknown)"
@@ -161,7 +163,10 @@ class People:
             return error(403, problem)
         id = asked.id or asked.arguments.get("id") or secrets.token_hex(12)
         # Under the user's name, so that it can neither use up an id of the MES nor fetch another's answer.
-        payload = to_json(asked.arguments | {"id": f"user:{session.name}:{id}"})
+        payload = to_json(
+            roles.as_permitted(session.user.role, asked.op, asked.arguments)
+            | {"id": f"user:{session.name}:{id}"}
+        )
         made = Request(
             asked.tool, asked.op, payload, user=session.name, address=self._access.address_of(request)
         )

@@ -1,4 +1,4 @@
-"""Who is logged in. A guesser is slowed down, and nobody is ever locked out."""
+"""Who is logged in. A guesser is slowed down, and locks no account."""
 
 import asyncio
 import contextlib
@@ -21,7 +21,7 @@ from eap.config.users import User, as_typed, read_users
 
 FREE_TRIES: Final = 3
 LONGEST_DELAY: Final = 2.0
-MAX_WAITING: Final = 3
+MAX_WAITING: Final = 16
 """For one name from one address."""
 MAX_HASHING: Final = 16
 MAX_SESSIONS: Final = 50
@@ -74,7 +74,7 @@ def _verify(hashed: str, password: str) -> bool:
 
 class Sessions:
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path, self.is_damaged = path, False
         self._users: dict[str, User] = {}
         self._read_at: tuple[int, ...] | None = None
         self._sessions: dict[str, Session] = {}
@@ -96,10 +96,10 @@ class Sessions:
         if version != self._read_at:
             self._read_at = version
             try:
-                self._users = read_users(self.path)
+                self._users, self.is_damaged = read_users(self.path), False
             except (ConfigError, OSError) as error:
                 log.error("nobody can log in until the users' file is mended", why=str(error))
-                self._users = {}
+                self._users, self.is_damaged = {}, True
             self._sessions = {
                 key: each for key, each in self._sessions.items() if self._users.get(each.name) == each.user
             }

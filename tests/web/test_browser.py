@@ -11,7 +11,7 @@ import pytest
 from playwright.async_api import async_playwright, expect
 
 from eap.secs.items import U1, A
-from eap.sim.bonder import READY, Bonder
+from eap.sim.bonder import EXECUTING, READY, Bonder
 from tests.support.floor import EAP, SORTER, sent_to
 from tests.support.people import PASSWORD, add_users
 from tests.support.waiting import free_port
@@ -166,10 +166,10 @@ async def press(page, name):
 
 
 async def run_the_demos_bonder(page, url, passwords):
-    async def scan():
+    async def scan(button="Check and run"):
         await expect(page.get_by_role("textbox", name="Lot")).to_be_visible()
-        await page.keyboard.type("LOT-7\n")
-        await answer(page, "Check and run")
+        await page.keyboard.type("LOT-7\n\n")  # some scanners press it twice
+        await answer(page, button)
 
     banner = page.get_by_role("status")
     await page.set_viewport_size({"width": 1024, "height": 768})
@@ -178,6 +178,7 @@ async def run_the_demos_bonder(page, url, passwords):
     await page.get_by_role("link", name=re.compile("^DB-02")).click()
     await looks(page, "operate-logged-out")
     await log_in(page, "operator", passwords["operator"])
+    await scan("Cancel")
     await scan()
     await expect(banner).to_contain_text("Lot LOT-7 is refusedMount the right material")
     await expect(page.get_by_role("group", name="Materials")).to_contain_text(
@@ -186,6 +187,7 @@ async def run_the_demos_bonder(page, url, passwords):
     await looks(page, "operate")
     await press(page, "Mount material")
     await answer(page, "Mount", material="EPX-1")
+    await expect(banner).to_contain_text("Scan a lot")
     await scan()
     await expect(banner).to_contain_text("Lot LOT-7 is running")
     await looks(page, "operate-running")
@@ -210,6 +212,7 @@ async def run_the_demos_bonder(page, url, passwords):
     rows = card(page, "Latest").get_by_role("row")
     for text, count in [
         ("operatorDB-02lot_requestok", 2),
+        ("lot_checkrefusedlot: LOT-7the lot needs the epoxy", 1),
         ("operatorDB-02materialok", 1),
         ("operatorDB-02holdok", 1),
         ("engineerDB-02releaseok", 1),
@@ -238,6 +241,8 @@ async def test_each_role_is_offered_its_own_and_a_command_is_sent_once(floor):
             ("operator", ["Hold"]),
             ("engineer", ["Hold", "Release", "START"]),
         ):
+            await page.get_by_role("link", name="Log in").click()
+            await expect(page.get_by_role("heading", level=1)).to_have_count(0)
             await log_in(page, role)
             await expect(
                 page.get_by_role("button", name=re.compile("^(Hold|Release|START|Bypass.*)$"))
@@ -259,6 +264,11 @@ async def test_each_role_is_offered_its_own_and_a_command_is_sent_once(floor):
         await expect(differences.locator("tbody tr")).to_have_text([re.compile(r"Force\s*2\s*1")])
         await press(page, "Approve")
         await answer(page, "Approve")
+        await expect(page.get_by_role("status")).to_contain_text("On hold")
+        await tool.enter(EXECUTING)
+        await expect(page.get_by_role("status")).to_contain_text(
+            "Stop the tool by hand"
+        )  # since it only observes
         await page.get_by_role("link", name="Audit").click()
         await expect(card(page, "Latest")).to_contain_text("engineerT1recipe_approveok")
         await expect(card(page, "Latest")).to_contain_text(MARKUP)

@@ -93,6 +93,23 @@ async def test_a_write_needs_a_session_its_own_token_and_our_origin(floor, path)
     assert await person.ask("ping") == (401 if path == "logout" else "ok")
 
 
+async def test_an_operator_cannot_make_a_wire_an_epoxy(floor):
+    web = await station(floor)
+    await floor.do("material", material="W1", kind="wire")
+    person = await logged_in(web, "operator")
+    for id in ("E1", "W1"):
+        await person.ask("material", material=id, kind="epoxy", mounted=True, keep_kind=False)
+    mounted = (await person.read("tool", id="T1"))["materials"]
+    assert {id: each["kind"] for id, each in mounted.items()} == {"E1": "epoxy", "W1": "wire"}
+
+
+async def test_a_damaged_file_of_users_ends_all_log_ins_and_says_so(floor):
+    web = await station(floor)
+    person = await logged_in(web, "engineer")
+    (floor.folder / "users.yaml").write_text("users: [")
+    assert (await person.ask("ping"), await person.log_in("engineer")) == (401, 503)
+
+
 async def test_a_repeat_is_sent_once_and_takes_no_id_of_the_mes(floor):
     web = await station(floor)
     person = await logged_in(web, "engineer")
@@ -139,6 +156,7 @@ async def test_a_guesser_waits_and_locks_nobody_out(floor, monkeypatch):
             await go_on.wait()
 
     monkeypatch.setattr(sessions, "asyncio", Delayed)
+    monkeypatch.setattr(sessions, "MAX_WAITING", 3)
     assert [await Person(web).log_in("operator", "guess") for _ in range(3)] == [401] * 3
     guesses = [asyncio.create_task(Person(web).log_in("operator", "guess")) for _ in range(4)]
     await until(lambda: waits and any(each.done() for each in guesses))
@@ -206,6 +224,7 @@ async def test_the_trail_has_every_source_and_cannot_be_changed(floor):
     ]
     assert {("operator", "release", "refused"), ("interlock:stop", "command", "ok")} < {*found}
     assert (await trail(person, user="mes"), await Person(web).read("audit")) == (found[3:4], 401)
+    assert {each[0] for each in await trail(person, people="true")} == {"operator", "viewer", "(unknown)"}
     for method in ("POST", "PUT", "DELETE"):
         assert (await web.request("/api/audit", method, person.headers)).status == 405
     exported = csv.DictReader(io.StringIO((await run("export", floor.file, "audit")).stdout.lstrip("\ufeff")))

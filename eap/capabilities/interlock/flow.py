@@ -28,7 +28,7 @@ from eap.flows.evidence import QUESTION
 from eap.flows.flow import Answered, Heard, Input, Order, Presence, Step
 
 MAX_HOLDS: Final = 100
-STOP_SENT: Final = "a stop was sent"
+STOP_SENT, MATERIALS_MENDED = "a stop was sent", "the materials are right now"
 _OF_LOTS: Final = ("lot.started", "lot.completed", "lot.requested")
 _OF_RECIPES: Final = ("recipe.changed", "recipe.selected", "constant.changed")
 _MAX_ROUNDS: Final = 10
@@ -57,6 +57,8 @@ def step(setting: Setting, state: State, input: Input, now_ms: int) -> Step[Stat
         _on_presence(turn, input)
     elif isinstance(input, Order) and input.op == STOP_SENT:
         lots.on_others_stop(turn)
+    elif isinstance(input, Order) and input.op == MATERIALS_MENDED:
+        turn.state.failure = state.failure and msgspec.structs.replace(state.failure, violations=[])
     elif isinstance(input, Order):
         result = _obey(turn, input)
     for _ in range(_MAX_ROUNDS):

@@ -13,7 +13,14 @@ from eap.flows.waits import Timer
 _POLL: Final = 0.25
 _TRIES: Final = 3
 """For a download or a selection whose answer was lost. Neither moves the machine."""
-_CHECK_OF: Final = {"waiting": "lot", "download": "recipe", "select": "recipe", "read_back": "recipe"}
+_CHECK_OF: Final = {
+    "waiting": "lot",
+    "download": "recipe",
+    "select": "recipe",
+    "read_back": "recipe",
+    "ready": "start",
+    "starting": "start",
+}
 PREPARING: Final = ("looking", "download", "select", "read_back", "checking")
 
 
@@ -58,7 +65,9 @@ def fail(turn: Turn, *found: str | Violation, outcome: str = "failed", quietly: 
         turn.show(f"Lot {lot.id} refused: {'; '.join(problems)}")
     turn.publish("lot.failed", outcome=outcome, problems=problems)
     turn.state.lot = None
-    turn.state.failure = None if outcome == "cancelled" else LotFailure(lot.id, turn.now_ms, violations)
+    turn.state.failure = (
+        None if outcome == "cancelled" else LotFailure(lot.id, turn.now_ms, violations, lot.materials)
+    )
 
 
 def begin(turn: Turn, *, told: bool = False) -> None:

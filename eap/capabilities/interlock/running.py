@@ -14,7 +14,7 @@ from eap.events.model import Event
 from eap.events.reports import Reading
 from eap.flows.flow import Action, Answered, Due, Heard, Input, Order, Presence, Step
 from eap.host.state import Gap
-from eap.interfaces import ActiveAlarms, Holds, RecipeChecks
+from eap.interfaces import ActiveAlarms, Consumables, Holds, RecipeChecks
 
 NOT_STOPPED: Final = "interlock:not_stopped"
 _UNSELECTED: Final = ("looking", "download", "select", "read_back")
@@ -92,6 +92,10 @@ class Interlock(Holds):
         if self._is_on and is_ready != self._presence.ready:
             self._presence = Presence(self.record.id, is_ready)
             self._feed(self._presence)
+        failure = self._state.failure
+        is_of_materials = failure and {check for check, _ in failure.violations} == {"material"}
+        if failure and is_of_materials and not self.record[Consumables].objections(failure.materials):
+            self._feed(Order(flow.MATERIALS_MENDED, Arguments()))
         if self._stops != self.record.stops:
             self._stops = self.record.stops
             if all(each.op != "stop" for each in self._state.sent):
@@ -164,6 +168,11 @@ class Interlock(Holds):
 
     def _as_the_tools(self, event: Event, before: State) -> list[Event]:
         made = self.record.event(event.type, **event.data)
+        if event.type == "lot.failed" and event.data["outcome"] != "cancelled":
+            lot_id, why = event.data["lot"], "; ".join(event.data["problems"])[:2000]
+            self.record.journal.audit.add(
+                "interlock:lot", self.record.id, "lot_check", {"lot": lot_id}, status="refused", error=why
+            )
         if event.type not in ("lot.started", "lot.completed"):
             return [made]
         # It takes the way of a tool's own, so that the ledger reads the counters for it.

@@ -89,6 +89,7 @@ class LotFailure(Struct, frozen=True):
     lot: str
     time_ms: int
     violations: list[Violation]
+    materials: dict[str, str] = {}
 
 
 class Hold(Struct, frozen=True):
@@ -145,7 +146,7 @@ class State(Evidence):
     lot: Lot | None = None
     last_lot: str | None = None
     failure: LotFailure | None = None
-    """Of the last lot, until the next one comes."""
+    """Of the last lot, until the next one comes. It has no violations once its materials are mended."""
     holds: dict[str, Hold] = {}
     bypass: Bypass | None = None
     running: bool | None = None

@@ -83,7 +83,7 @@ def _run(run: Run) -> dict[str, Any]:
         "carrier": order.carrier,
         "stage": run.stage,
         "held": run.held,
-        "paused": bool(run.paused_for),
+        "paused": "mes" in run.paused_for,
         "awaiting_start": run.stage == "starting" and run.approval == "asked",
         "process_jobs": process_jobs,
         "slots": slots,

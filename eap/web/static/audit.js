@@ -17,7 +17,7 @@ function given(text) {
 
 export function auditPage(page) {
   const mayRead = () => !session.offered || session.user;
-  const trail = page.poll(2, async () => mayRead() && page.ask("audit", { tool: page.get("tool"), user: page.get("user"), before: page.get("before") }));
+  const trail = page.poll(2, async () => mayRead() && page.ask("audit", { tool: page.get("tool"), user: page.get("user"), people: page.get("people"), before: page.get("before") }));
   const row = (each) => [
     h("span.time", moment(each.time)), h("strong", { title: each.address }, each.user), each.tool && place(page, each.tool), each.op,
     pill(TONES[each.status] ?? "info", each.status ?? "under way"),
@@ -28,6 +28,7 @@ export function auditPage(page) {
     card("Latest", [
       page.get("before") && h("button", { onclick: () => page.set({ before: "" }) }, "Newest"),
       trail.data?.before && h("button", { onclick: () => page.set({ before: trail.data.before }) }, "Older"),
+      h("button", { "aria-pressed": String(Boolean(page.get("people"))), onclick: () => page.set({ people: page.get("people") ? "" : "true", before: "" }) }, "People only"),
       search(page, "user", "Who"), search(page, "tool", "Tool or cell"),
     ], trail.data && table(["Time", "Who", "Tool", "Request", "Outcome", "Details"], trail.data.entries.map(row), "Nothing is on record.")),
   ]);

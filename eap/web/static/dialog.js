@@ -8,6 +8,8 @@ const newId = () => [...crypto.getRandomValues(new Uint8Array(12))].map((each) =
 
 export const request = (tool, op, args = {}, id = newId()) => post("request", { tool, op, arguments: args, id });
 
+addEventListener("hashchange", () => document.querySelector("dialog")?.close());
+
 // A field is {name, label} and perhaps: value, optional, type, or choices as [value, label, explanation].
 function field({ name, label, value, optional, type = "text", choices }) {
   if (!choices) return h("label.field", label, h("input", { name, type, value, required: !optional && "", autocomplete: "off", step: "any" }));
@@ -20,14 +22,16 @@ export function confirm({ tool, op, title, text, fields = [], button, build = (v
   if (document.querySelector("dialog")) return;
   // One id for as long as we do not know the outcome: the station answers a repeat, and does not run it again.
   let id = newId();
+  let mayBeSent = false;
   const opened = performance.now();
   const problem = h("div", { role: "alert" });
-  const cancel = h("button", { type: "button", onclick: () => dialog.close(), autofocus: !fields.length && "" }, "Cancel");
+  // The second half of a double click must not answer the question that the first has opened.
+  const isTooSoon = () => performance.now() - opened < 400;
+  const cancel = h("button", { type: "button", onclick: () => isTooSoon() || dialog.close() }, "Cancel");
   const go = h("button.primary", { type: "submit" }, button);
   async function submit(event) {
     event.preventDefault();
-    // The second half of a double click must not answer the question that the first has opened.
-    if (go.disabled || performance.now() - opened < 400) return;
+    if (go.disabled || isTooSoon()) return;
     go.disabled = true;
     problem.replaceChildren(note("info", "Sent. Waiting for the answer…"));
     try {
@@ -45,12 +49,19 @@ export function confirm({ tool, op, title, text, fields = [], button, build = (v
       id = newId();
     } catch (error) {
       const isAnswer = error instanceof RangeError || error instanceof SyntaxError;
-      problem.replaceChildren(note("bad", isAnswer ? error.message : "The station did not answer. Press again: it will not be done twice."));
+      const doubt = mayBeSent && " Your earlier try may have been sent: see the audit trail before you ask again.";
+      problem.replaceChildren(isAnswer ? note("bad", error.message, doubt) : note("bad", "The station did not answer. Press again: it will not be done twice."));
+      mayBeSent ||= !isAnswer;
     }
     go.disabled = false;
   }
-  const dialog = h("dialog", { "aria-label": title }, h("form", { onsubmit: submit }, h("h2", title), text && h("p", text), fields.map(field), problem, h(".buttons", cancel, go)));
-  dialog.addEventListener("close", () => dialog.remove());
+  // No button has the focus, or a scanner's next Enter would press it.
+  const heading = h("h2", fields.length ? {} : { tabindex: "-1", autofocus: "" }, title);
+  const dialog = h("dialog", { "aria-label": title }, h("form", { onsubmit: submit }, heading, text && h("p", text), fields.map(field), problem, h(".buttons", cancel, go)));
+  dialog.addEventListener("close", () => {
+    dialog.remove();
+    document.activeElement?.blur(); // a field would get its focus back without its caret, and lose the next scan
+  });
   document.body.append(dialog);
   dialog.showModal();
 }

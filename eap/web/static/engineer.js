@@ -25,7 +25,7 @@ function holdsOf(subject, controls) {
     return (subject.holds ?? []).map(({ reason, text, since }) =>
       [reason, `Since ${moment(since)}. ${text}`, "Release", { op: "release", title: `Release "${reason}"?`, text: moves, button: "Release", build: () => ({ reason }) }]);
   }
-  const goOn = (lot, build) => [`Lot ${lot}`, "It is paused.", "Go on", { op: "resume", title: `Let lot ${lot} go on?`, text: "The machines start to move.", button: "Go on", build }];
+  const goOn = (lot, build) => [`Lot ${lot}`, subject.phase === "empty" ? "The handler is empty. Load it first." : "It is paused.", "Go on", { op: "resume", title: `Let lot ${lot} go on?`, text: "The machines start to move.", button: "Go on", build }];
   if (subject.jobs) {
     return subject.jobs.filter((job) => job.held || job.paused).map(({ lot, carrier, held }) => (!held ? goOn(lot, () => ({ carrier })) : [`Lot ${lot}`, held, "Release", {
       op: "release", title: `What is to become of lot ${lot}?`, text: held, button: "Release", fields: [{ name: "then", label: "Look at the tools first", choices: JOB_CHOICES }], build: ({ then }) => ({ carrier, then }),
@@ -49,10 +49,16 @@ function bypassing({ interlock }) {
   }];
 }
 
+function hint({ text, format, min, max, optional, choices }) {
+  const kind = text ? null : { null: "a list, like [1, 2]", BOOLEAN: "true or false" }[format] ?? "a number";
+  const parts = [kind, min != null && `at least ${min}`, max != null && `at most ${max}`, optional && choices.length && choices.join(" or "), optional && "optional"].filter(Boolean);
+  return parts.length ? ` (${parts.join(", ")})` : "";
+}
+
 function sending(id, name, parameters) {
   const shapes = Object.entries(parameters);
   const fields = shapes.map(([key, shape], at) => ({
-    name: `p${at}`, label: `${key || "Value"}${shape.text ? "" : " (a number, true, false or a list)"}`, optional: shape.optional,
+    name: `p${at}`, label: `${key || "Value"}${hint(shape)}`, optional: shape.optional,
     choices: shape.choices?.length && !shape.optional ? shape.choices.map((each) => [each, each]) : null,
   }));
   const build = (values) => ({

@@ -60,6 +60,8 @@ class Page {
 
   get station() { return station; }
 
+  get silent() { return silent; }
+
   get(name) { return this.parameters.get(name) ?? ""; }
 
   // Choices live in the address, so that a view can be bookmarked.
@@ -108,6 +110,7 @@ function open() {
   page.view = Object.hasOwn(PAGES, page.name) ? PAGES[page.name](page) : () => empty("There is no such page.");
   show(document.getElementById("page"));
   draw();
+  document.querySelector(".log-in input")?.focus();
 }
 
 addEventListener("hashchange", open);

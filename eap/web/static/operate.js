@@ -4,7 +4,7 @@ import { confirm, request } from "./dialog.js";
 import { h } from "./dom.js";
 import { engineering } from "./engineer.js";
 import { count, moment } from "./format.js";
-import { CHECKS, checksOf, nextForCell, nextForTool } from "./next_step.js";
+import { CHECKS, checksOf, enforces, nextForCell, nextForTool } from "./next_step.js";
 import { address, card, empty, link, note, table, title } from "./parts.js";
 import { logInForm, session } from "./session.js";
 
@@ -50,9 +50,9 @@ function scanner(page, id, controls) {
 function mounting(materials) {
   const kinds = [...new Set(Object.values(materials ?? {}).map((each) => each.kind).filter(Boolean))];
   return {
-    op: "material", title: "Mount a material", text: "It takes the place of the one of its kind.", button: "Mount",
+    op: "material", title: "Mount a material", text: "It takes the place of the one of its kind. One that the station knows keeps its kind.", button: "Mount",
     fields: [{ name: "material", label: "Scan or type its id" }, { name: "kind", label: "Kind, like epoxy or wire", value: kinds.length === 1 ? kinds[0] : null, optional: true }],
-    build: ({ material, kind }) => ({ material: material.trim(), kind: kind.trim() || undefined, mounted: true }),
+    build: ({ material, kind }) => ({ material: material.trim(), kind: kind.trim() || undefined, keep_kind: true, mounted: true }),
   };
 }
 
@@ -60,7 +60,7 @@ function toolActions(tool) {
   const lot = tool.order?.lot;
   return [
     ["Mount material", mounting(tool.materials)],
-    ["Hold", { op: "hold", title: `Hold ${tool.id}?`, text: "A tool that runs is stopped. Only an engineer can release it.", button: "Hold", fields: [{ name: "reason", label: "Reason" }, { name: "text", label: "Details", optional: true }] }],
+    ["Hold", { op: "hold", title: `Hold ${tool.id}?`, text: `${enforces(tool) ? "A tool that runs is stopped." : "The station does not stop this tool: do that by hand."} Only an engineer can release it.`, button: "Hold", fields: [{ name: "reason", label: "Reason" }, { name: "text", label: "Details", optional: true }] }],
     tool.e10_declared
       ? ["End E10 reason", { op: "e10_clear", title: "End the E10 reason?", text: "The tool's own state counts again.", button: "End it" }]
       : ["Give E10 reason", { op: "e10_set", title: "Why does the tool not produce?", button: "Set", fields: [{ name: "state", label: "State", choices: E10_CHOICES }, { name: "text", label: "Reason" }] }],
@@ -69,27 +69,29 @@ function toolActions(tool) {
 }
 
 function cellActions(cell) {
-  const pair = (lot, build) => [
-    [`Pause ${lot}`, { op: "pause", title: `Pause lot ${lot}?`, text: "Only an engineer can let it go on.", button: "Pause", build }],
+  const pair = (lot, stands, build) => [
+    !stands && [`Pause ${lot}`, { op: "pause", title: `Pause lot ${lot}?`, text: "Only an engineer can let it go on.", button: "Pause", build }],
     [`End ${lot}`, { op: "stop", title: `End lot ${lot}?`, text: "What is under way is finished, and the rest is not processed.", button: "End lot", build }],
   ];
-  if (!cell.jobs) return cell.lot ? pair(cell.lot, () => ({})) : [];
+  if (!cell.jobs) return cell.lot ? pair(cell.lot, ["paused", "pausing", "held"].includes(cell.phase), () => ({})) : [];
   const unread = cell.ports.filter((each) => each.stage && !each.carrier);
   return [
     ["Mount material", mounting(cell.materials)],
     ...unread.map(({ port }) => [`Name the carrier on port ${port}`, { op: "identify", title: `Which carrier is on port ${port}?`, button: "Go on", fields: [{ name: "carrier", label: "Scan or type its id" }], build: ({ carrier }) => ({ port, carrier: carrier.trim() }) }]),
-    ...cell.jobs.slice(0, 4).flatMap((job) => pair(job.lot, () => ({ carrier: job.carrier }))),
+    ...cell.jobs.slice(0, 4).flatMap((job) => pair(job.lot, job.paused || job.held, () => ({ carrier: job.carrier }))),
   ];
 }
 
-const materialTable = (materials) => table(["Material", "Kind", ">Used", ">Limit", "Not before", "Expires"], Object.entries(materials).map(([id, each]) =>
-  [h("strong", id), each.kind, count(each.used), each.limit == null ? null : count(each.limit), each.not_before && moment(each.not_before), each.expires && moment(each.expires)]));
+const materialTable = (materials) => table(["Material", "Kind", "Not before", "Expires", ">Used", ">Limit"], Object.entries(materials).map(([id, each]) =>
+  [h("strong", id), each.kind, each.not_before && moment(each.not_before), each.expires && moment(each.expires), count(each.used), each.limit == null ? null : count(each.limit)]));
 
 function chooser(page) {
   const { tools, cells } = page.station;
+  // By name, since a tile must not move under a finger.
+  const byId = (list) => [...list].sort((a, b) => a.id.localeCompare(b.id));
   const choice = (id, [tone, what]) => h("a.station", { class: tone, href: address("operate", { id }) }, h("strong", id), h("span", `${SIGNS[tone]} ${what}`));
   return [title("Operate", "Choose the tool or the cell that you stand at."),
-    h(".stations", cells.map((each) => choice(each.id, nextForCell(each))), tools.filter((each) => !each.cell).map((each) => choice(each.id, nextForTool(each))))];
+    h(".stations", byId(cells).map((each) => choice(each.id, nextForCell(each))), byId(tools).filter((each) => !each.cell).map((each) => choice(each.id, nextForTool(each))))];
 }
 
 export function operatePage(page) {
@@ -105,14 +107,16 @@ export function operatePage(page) {
     const subject = tool ?? cell;
     const actions = (tool ? toolActions(tool) : cellActions(cell)).filter((each) => each && own.includes(each[1].op));
     const parts = cell ? [...new Set(Object.values(cell.parts))] : tool.cell ? [tool.cell] : [];
+    const [holds, ...rest] = session.role === "engineer" && controls.data ? forEngineers(subject, controls.data) : [];
     return h(".operate",
       title(id, tool?.description, parts.map((part) => h("a", { href: address("operate", { id: part }) }, `Operate ${part}`)), h("span", "Details: ", link(tool ? "tool" : "cell", id))),
-      banner(tool ? nextForTool(tool) : nextForCell(cell)),
+      banner(page.silent ? ["bad", "The station does not answer", "Call an engineer. Nothing below is up to date."] : tool ? nextForTool(tool) : nextForCell(cell)),
       h("div", own.includes("lot_request") && !tool.cell && scanner(page, id, controls.data)),
       h("div", tool && !tool.cell && (tool.interlock || tool.order !== undefined) && checks(tool)),
       h(".actions", actions.map(([text, action]) => h("button", { onclick: () => confirm({ tool: id, then: () => page.set({}), ...action }) }, text))),
       h("div", !session.offered ? note("info", "To act from this page, the station needs `http.users`.") : !session.user ? logInForm(page, "Log in to scan a lot, or to hold the tool.") : session.role === "viewer" && note("info", "You are logged in as a viewer, who can only look.")),
+      h("div", holds),
       h("div", Object.keys(subject.materials ?? {}).length > 0 && card("Mounted", null, materialTable(subject.materials))),
-      h("div", session.role === "engineer" && controls.data && forEngineers(subject, controls.data)));
+      h("div", rest));
   };
 }

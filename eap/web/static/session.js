@@ -35,7 +35,7 @@ export function logInForm(page, why) {
     try {
       Object.assign(session, await post("login", Object.fromEntries(new FormData(form))));
       page.logInProblem = null;
-      if (page.name === "login") location.hash = page.get("then").startsWith("#/") ? page.get("then") : "#/";
+      if (page.name === "login") return location.replace(page.get("then").startsWith("#/") ? page.get("then") : "#/");
     } catch (error) {
       page.logInProblem = error instanceof RangeError ? error.message : "The station does not answer.";
       form.elements.password.value = "";
