@@ -46,5 +46,6 @@ class Person:
 
 
 async def logged_in(web, user, **headers):
-    assert await (person := Person(web, **headers)).log_in(user) == 200
+    person = Person(web, **headers)
+    assert await person.log_in(user) == 200
     return person
