@@ -587,7 +587,7 @@ components:
     op.start: {required: [carrier], properties: {carrier: *text}}
     op.identify: {required: [port, carrier], properties: {port: *count, carrier: *text}}
     op.cancel: {description: One of the two is required., properties: {carrier: *text, port: *count}}
-    op.material: {required: [material], properties: {material: *text, used: &number {type: number}, warning: *number, limit: *number, counts_down: *boolean, kind: *text, not_before: *textOrNull, expires: *textOrNull, mounted: *boolean}}
+    op.material: {required: [material], properties: {material: *text, used: &number {type: number}, warning: *number, limit: *number, counts_down: *boolean, kind: *text, keep_kind: *boolean, not_before: *textOrNull, expires: *textOrNull, mounted: *boolean}}
     op.history: {required: [substrate], properties: {substrate: *text}}
     op.message: {required: [name], properties: {name: *text, values: *object}}
     op.sml: {required: [text], properties: {text: *text}}
