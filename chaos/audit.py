@@ -77,6 +77,8 @@ def check_totals(ledger, events):
             added[data["tool"], data["lot"]].update(str(unit["hard_bin"]) for unit in data["units"])
         elif event["type"] == "eap.lot.completed":
             said[data["tool"], data["lot"]].append(data.get("bins"))
+            # Just after a gap a result has no lot, until the tool has said that the same one still runs.
+            added[data["tool"], data["lot"]].update(added.pop((data["tool"], None), {}))
     for lot, counts in ledger.lots.items():
         own = {str(bin): count for bin, count in counts.items()}
         if said[lot] != [own] or added[lot] != own:

@@ -102,6 +102,8 @@ class Connection:
         self._packet_id = 1
         self._suspect: Publication | None = None
         """It is in flight, and nothing else may be."""
+        self._first_refused: dict[str, Publication] = {}
+        """By topic, until one is taken there. A retry must begin with it, or a later event would pass it."""
         self._just_refused: tuple[Publication, Outcome] | None = None
         self._largest_taken = 0
         self._pings: deque[list[int]] = deque()
@@ -268,9 +270,14 @@ class Connection:
         self._progress_at, self._just_refused, outcome = self._heard_at, None, DELIVERED
         if code >= 0x80:
             outcome = REFUSALS.get(code) or Outcome(f"reason code 0x{code:02X}")
-            self._just_refused = (batch.publications[index], outcome)
-        elif self._suspect:
-            self.hang_ups.taken(self._suspect)
+            self._just_refused = (each := batch.publications[index], outcome)
+            if not (outcome.own_fault or each.retain or each.properties or each.subscribes):
+                self._first_refused.setdefault(each.topic, each)
+        else:
+            if self._suspect:
+                self.hang_ups.taken(self._suspect)
+            if self._first_refused:
+                self._first_refused.pop(batch.publications[index].topic, None)
         self._suspect = None
         batch.settle(index, outcome)
 
@@ -339,9 +346,11 @@ class Connection:
         if code in (NO_RETAIN_CODE, NO_QOS_1_CODE) and code not in self.hang_ups.unannounced:
             self.hang_ups.unannounced.add(code)
         elif self._just_refused:  # some refuse by a code, and hang up behind it
-            self.hang_ups.block(*self._just_refused)
+            each, outcome = self._just_refused
+            self.hang_ups.block(self._first_refused.get(each.topic, each), outcome)
         else:
             unanswered = [batch.publications[index] for batch, index in self._in_flight.values()]
+            unanswered = [self._first_refused.get(each.topic, each) for each in unanswered]
             self.hang_ups.lost(unanswered, REFUSALS.get(code), self._largest_taken)
         self.drop(BrokerError(cause))
 

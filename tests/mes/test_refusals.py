@@ -298,3 +298,20 @@ async def test_what_was_spooled_during_a_restart_of_the_embedded_broker_reaches_
     await asyncio.sleep(0.5)  # the MES is not the first to be back
     with await asyncio.to_thread(Mes, broker) as mes:
         assert (await mes.wait("lot.started", lot="L2"))[0]["spooled"]
+
+
+async def test_the_retry_of_a_topic_begins_with_its_oldest_event(floor, proxy):
+    floor.write_station(port=free_port())
+    tool = await floor.add()
+    await floor.start(ready=False)
+    await until(lambda: floor.station.hosts["T1"].record.status.stage == "ready")
+    for number in range(3):
+        await tool.report("UnitsBinned", HardBins=U4(number))
+    await floor.stop()
+    proxy.way, proxy.denied, proxy.codes_before_hanging_up = WAYS[-1], [f"{floor.prefix}/T1/bin"], 3
+    floor.write_station(port=proxy.port)
+    await floor.start()
+    await until(lambda: proxy.refusals > 3)
+    proxy.denied = []
+    await until(lambda: len(bins_of(floor.mes)) == 3)
+    assert bins_of(floor.mes) == [0, 1, 2]

@@ -43,6 +43,7 @@ class StrictProxy:
         """More properties of the CONNACK."""
         self.largest = self.bytes_per_second = None
         self.seconds_between_connects, self._connected_at = 0, {}
+        self.codes_before_hanging_up = 1
         self.clients, self.refusals, self.pings = [], 0, 0
 
     async def __aenter__(self):
@@ -85,6 +86,8 @@ class StrictProxy:
                 self.refusals += 1
                 if self.way == "code and disconnect" and answer:
                     near.write(answer + bytes([code]))
+                    if self.refusals < self.codes_before_hanging_up:
+                        continue
                 if self.way != "close":
                     near.write(
                         bytes([0x20, 3, 0, code, 0] if head[0] >> 4 == CONNECT else [0xE0, 2, code, 0])
